@@ -1,0 +1,17 @@
+engine_sources += files(
+  'env/env.c',
+  'env/sync.c',
+  'env/system.c',
+  'env/system_files.c',
+  'env/uring.c',
+  'error.c',
+  'hash.c',
+  'map.c',
+  'units.c',
+  'vector.c',
+)
+toolkit_sources += files(
+  'escape.c',
+  'failpoint.c',
+  'json.c',
+)

@@ -1,0 +1,1 @@
+c_tests += {'name': 'base/base', 'sources': files('base_test.c')}

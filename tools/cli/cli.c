@@ -1,0 +1,88 @@
+#include "tools/cli/cli.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "base/escape.h"
+#include "base/units.h"
+
+static bool progress_shown;
+
+static void print_message(const char *format, va_list arguments)
+{
+    char message[4096];
+    vsnprintf(message, sizeof message, format, arguments);
+    cli_progress_end();
+    fputs("redoubt: ", stderr);
+    escape_lines(stderr, bytes_of(message, strlen(message)));
+    fputc('\n', stderr);
+}
+
+void cli_message(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    print_message(format, arguments);
+    va_end(arguments);
+}
+
+int cli_misuse(const struct cli_command *command, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    print_message(format, arguments);
+    va_end(arguments);
+    fprintf(stderr, "See: redoubt %s --help\n", command->name);
+    return CLI_USAGE;
+}
+
+int cli_fail(const redoubt_error *error)
+{
+    cli_message("%s", error->message);
+    switch (error->status) {
+    case REDOUBT_CORRUPT:
+        return CLI_FOUND;
+    case REDOUBT_NOT_FOUND:
+    case REDOUBT_NO_TABLE:
+    case REDOUBT_EXISTS:
+    case REDOUBT_INVALID:
+    case REDOUBT_LIMIT:
+    case REDOUBT_NO_DATABASE:
+    case REDOUBT_NEWER_FORMAT:
+        return CLI_USAGE;
+    default:
+        return CLI_UNABLE;
+    }
+}
+
+void cli_progress(const char *format, ...)
+{
+    static uint64_t last_ms;
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    uint64_t now_ms = (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / MILLISECOND_NS;
+    if (now_ms - last_ms < 100)
+        return;
+    last_ms = now_ms;
+    if (!isatty(STDERR_FILENO))
+        return;
+    char line[80];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(line, sizeof line, format, arguments);
+    va_end(arguments);
+    fputc('\r', stderr);
+    escape_text(stderr, bytes_of(line, strlen(line)));
+    fputs("\033[K", stderr);
+    progress_shown = true;
+}
+
+void cli_progress_end(void)
+{
+    if (progress_shown)
+        fputs("\r\033[K", stderr);
+    progress_shown = false;
+}

@@ -1,0 +1,2 @@
+toolkit_sources += files('cli/cli.c', 'cli/options.c')
+command_sources += files('main.c')
