@@ -14,4 +14,5 @@ toolkit_sources += files(
   'escape.c',
   'failpoint.c',
   'json.c',
+  'text.c',
 )
