@@ -73,6 +73,8 @@ redoubt = executable('redoubt', command_sources,
   install: true,
 )
 
+subdir('bench/history')
+
 if get_option('tests')
   subdir('tests')
 endif

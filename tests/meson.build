@@ -14,6 +14,7 @@ test_env = {
 }
 
 subdir('base')
+subdir('history')
 
 foreach entry : c_tests
   program = executable(entry['name'].underscorify(), entry['sources'],

@@ -1,2 +1,3 @@
 toolkit_sources += files('cli/cli.c', 'cli/options.c')
 command_sources += files('main.c')
+subdir('history')
