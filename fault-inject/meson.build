@@ -1,1 +1,3 @@
 subdir('disk')
+subdir('sim')
+subdir('campaign')

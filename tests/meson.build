@@ -14,6 +14,9 @@ test_env = {
 }
 
 subdir('base')
+subdir('campaign')
+subdir('oracle')
+subdir('sim')
 subdir('history')
 
 foreach entry : c_tests

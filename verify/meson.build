@@ -1,1 +1,2 @@
 subdir('history')
+subdir('oracle')

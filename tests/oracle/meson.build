@@ -1,0 +1,1 @@
+c_tests += {'name': 'oracle/oracle', 'sources': files('oracle_test.c')}

@@ -1,0 +1,1 @@
+command_sources += files('campaign.c', 'replay.c', 'report.c', 'summary.c')

@@ -1,0 +1,84 @@
+#include "tools/campaign/summary.h"
+#include "tools/cli/cli.h"
+
+#define MAX_NAMED 20 /* missing shards */
+
+struct merger {
+    struct result sum, shard;
+    const char *sources[RESULT_MAX_SHARDS + 1]; /* the directory of each shard */
+    size_t merged, unreadable;
+};
+
+/* False if the directories cannot be merged at all. */
+static bool add_directory(struct merger *merger, const char *dir)
+{
+    redoubt_error error;
+    if (result_load(&merger->shard, dir, &error) != REDOUBT_OK) {
+        cli_message("%s", error.message);
+        merger->unreadable++;
+        return true;
+    }
+    const struct result *shard = &merger->shard;
+    if (merger->merged++ == 0) {
+        merger->sum = *shard;
+    } else if (result_merge(&merger->sum, shard, &error) != REDOUBT_OK) {
+        cli_message("cannot merge %s: %s", dir, error.message);
+        return false;
+    }
+    if (merger->sources[shard->shard]) {
+        cli_message("shard %u/%u is there twice: in %s and in %s", shard->shard, shard->shard_count,
+                    merger->sources[shard->shard], dir);
+        return false;
+    }
+    merger->sources[shard->shard] = dir;
+    if (!shard->complete)
+        cli_message("shard %u/%u, in %s, was stopped before it had done its runs", shard->shard,
+                    shard->shard_count, dir);
+    return true;
+}
+
+static size_t name_missing(const struct merger *merger)
+{
+    size_t missing = 0;
+    for (uint32_t shard = 1; shard <= merger->sum.shard_count; shard++)
+        if (!merger->sources[shard] && ++missing <= MAX_NAMED)
+            cli_message("shard %u/%u is missing", shard, merger->sum.shard_count);
+    if (missing > MAX_NAMED)
+        cli_message("and so are %zu more", missing - MAX_NAMED);
+    return missing;
+}
+
+static int run(const struct cli_command *command, int argc, char **argv)
+{
+    static struct merger merger;
+    bool json = false;
+    const struct cli_option options[] = {
+        {"json", NULL, CLI_FLAG, &json, "print the result as JSON"},
+        {NULL},
+    };
+    struct cli_operands dirs = {.least = 1, .most = -1};
+    int exit_status;
+    if (!cli_parse(command, argc, argv, options, &dirs, &exit_status))
+        return exit_status;
+    for (int i = 0; i < dirs.count; i++)
+        if (!add_directory(&merger, dirs.items[i]))
+            return CLI_USAGE;
+    if (merger.merged == 0)
+        return CLI_USAGE;
+    if (name_missing(&merger))
+        merger.sum.complete = false;
+    exit_status = summary_print(&merger.sum, json);
+    return merger.unreadable && exit_status != CLI_FOUND ? CLI_USAGE : exit_status;
+}
+
+const struct cli_command report_command = {
+    .name = "report",
+    .summary = "merge the results of a campaign's shards",
+    .operands = "DIR...",
+    .description =
+        "Merges what `redoubt campaign --shard I/N --out DIR` left in each DIR into the\n"
+        "result that one campaign would have had. A missing or unfinished shard is named,\n"
+        "and gives exit status 3. A doubled or foreign one is refused.",
+    .example = "redoubt report results/*",
+    .run = run,
+};
