@@ -1,3 +1,4 @@
 subdir('disk')
 subdir('sim')
 subdir('campaign')
+subdir('crashtest')

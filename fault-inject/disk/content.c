@@ -334,3 +334,34 @@ bool content_diff(const struct content *old, const struct content *new, content_
     content_free(&to);
     return finished;
 }
+
+struct extent_walk {
+    content_extent_visitor *visit;
+    void *context;
+    uint64_t start, end, size;
+};
+
+static bool end_extent(const struct extent_walk *walk)
+{
+    uint64_t end = MIN(walk->end, walk->size);
+    return walk->start >= end || walk->visit(walk->context, walk->start, end - walk->start);
+}
+
+static bool extend_extent(void *context, uint64_t index, const struct content_page *page)
+{
+    struct extent_walk *walk = context;
+    (void)page;
+    if (index * DISK_PAGE != walk->end) {
+        if (!end_extent(walk))
+            return false;
+        walk->start = index * DISK_PAGE;
+    }
+    walk->end = (index + 1) * DISK_PAGE;
+    return true;
+}
+
+bool content_extents(const struct content *content, content_extent_visitor *visit, void *context)
+{
+    struct extent_walk walk = {visit, context, .size = content->size};
+    return content_diff(&(struct content){0}, content, extend_extent, &walk) && end_extent(&walk);
+}

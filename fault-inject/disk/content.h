@@ -54,6 +54,10 @@ typedef bool content_visitor(void *context, uint64_t index, const struct content
 bool content_diff(const struct content *old, const struct content *new, content_visitor *visit,
                   void *context);
 
+/* Visits, in order, each run of bytes that is not a hole, until told to stop. */
+typedef bool content_extent_visitor(void *context, uint64_t offset, uint64_t size);
+bool content_extents(const struct content *content, content_extent_visitor *visit, void *context);
+
 struct content_page *content_page_at(const struct content *content, uint64_t index); /* borrowed */
 void content_set_page(struct content *content, uint64_t index, struct content_page *page);
 struct content_page *content_page_share(struct content_page *page);

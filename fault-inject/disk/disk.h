@@ -65,6 +65,7 @@ disk_node disk_lookup(const struct disk *disk, disk_node directory, const char *
 bool disk_list(const struct disk *disk, disk_node directory, size_t index,
                struct disk_entry *entry);
 uint32_t disk_mode(const struct disk *disk, disk_node node);
+uint32_t disk_links(const struct disk *disk, disk_node node); /* how many names it has */
 
 int disk_create(struct disk *disk, disk_node directory, const char *name, uint32_t mode,
                 disk_node *node);

@@ -21,6 +21,9 @@ static inline void *must_zalloc(size_t count, size_t size)
     return must(calloc(count ? count : 1, size));
 }
 
+/* Like sprintf, into memory that the caller frees. */
+char *must_format(const char *format, ...) PRINTF_LIKE(1, 2);
+
 #define MUST(succeeded) ((succeeded) ? (void)0 : must_give_up("cannot go on"))
 #define must_push(vector, ...) MUST(vector_push(NULL, vector, __VA_ARGS__))
 

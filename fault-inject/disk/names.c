@@ -141,6 +141,11 @@ uint32_t disk_mode(const struct disk *disk, disk_node node)
     return node_at(disk, node)->live.mode;
 }
 
+uint32_t disk_links(const struct disk *disk, disk_node node)
+{
+    return node_at(disk, node)->links;
+}
+
 static bool is_directory(const struct disk *disk, disk_node node)
 {
     return S_ISDIR(disk_mode(disk, node));
