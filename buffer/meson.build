@@ -1,0 +1,1 @@
+engine_sources += files('buffer.c', 'doublewrite.c', 'page.c', 'writeback.c')

@@ -17,6 +17,9 @@ int db_config_set(struct engine_config *config, const char *name, const char *va
 /* The configuration that `options` holds, or the default one for NULL. */
 struct engine_config db_options_config(const redoubt_options *options);
 
+/* Frees the handle without writing anything more, as a kill would. Open transactions go too. */
+void db_abandon(redoubt_db *db);
+
 struct engine *db_engine(redoubt_db *db);
 
 /*

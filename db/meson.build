@@ -1,0 +1,7 @@
+engine_sources += files(
+  'access.c',
+  'db.c',
+  'names.c',
+  'options.c',
+  'transactions.c',
+)

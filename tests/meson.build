@@ -6,7 +6,8 @@ c_tests = []
 shell_tests = []
 
 test_deps = [toolkit_dep, dependency('check')]
-test_support = static_library('test-support', 'support/support.c', dependencies: test_deps)
+test_support = static_library('test-support', 'support/support.c', 'support/database.c',
+  dependencies: test_deps)
 test_env = {
   'REDOUBT': redoubt.full_path(),
   'REDOUBT_SOURCE': meson.project_source_root(),
@@ -14,6 +15,7 @@ test_env = {
 }
 
 subdir('base')
+subdir('engine')
 subdir('campaign')
 subdir('oracle')
 subdir('sim')

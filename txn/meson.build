@@ -1,0 +1,17 @@
+engine_sources += files(
+  'catalog.c',
+  'cursor.c',
+  'life.c',
+  'lock/lock.c',
+  'lock/wait.c',
+  'preclaim.c',
+  'prepare.c',
+  'records/checkpoint.c',
+  'records/types.c',
+  'relock.c',
+  'rollback.c',
+  'schemes/locking.c',
+  'schemes/scheme.c',
+  'statements.c',
+  'tables.c',
+)

@@ -1,2 +1,3 @@
 subdir('history')
 subdir('oracle')
+toolkit_sources += files('structure.c')

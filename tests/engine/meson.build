@@ -1,0 +1,3 @@
+c_tests += [
+  {'name': 'engine/tables', 'sources': files('tables_test.c')},
+]

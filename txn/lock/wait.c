@@ -1,0 +1,119 @@
+/* Waiting for locks: deadlock detection, time-outs, and waking. */
+#include "txn/lock/queue.h"
+
+#include <inttypes.h>
+
+#include "base/failpoint.h"
+#include "base/units.h"
+
+static void wake(const struct lock_table *table, struct lock_owner *owner)
+{
+    if (atomic_exchange(&owner->state, LOCK_RUNNING) == LOCK_BLOCKED)
+        table->env->ops->wake(table->env, &owner->state, 1);
+}
+
+void lock_regrant(const struct lock_table *table, struct lock_bucket *bucket, uint64_t id)
+{
+    for (struct lock_request *request = bucket->requests; request; request = request->next) {
+        if (!request->wanted || request->id != id || lock_is_blocked(bucket, request))
+            continue;
+        request->held |= request->wanted;
+        request->wanted = 0;
+        wake(table, request->owner);
+    }
+}
+
+void lock_table_fail(struct lock_table *table)
+{
+    table->failed = true;
+    for (uint32_t i = 0; i <= table->bucket_mask; i++) {
+        struct lock_bucket *bucket = &table->buckets[i];
+        mutex_lock(table->env, &bucket->mutex);
+        for (struct lock_request *request = bucket->requests; request; request = request->next)
+            if (request->wanted)
+                wake(table, request->owner);
+        mutex_unlock(table->env, &bucket->mutex);
+    }
+}
+
+/* Depth first from `self`, through owners who wait. They cannot leave while we hold the graph. */
+static bool closes_cycle(struct lock_table *table, struct lock_owner *self)
+{
+    struct lock_owner *stack = self;
+    bool cycle = false;
+    self->search = ++table->searches;
+    self->search_next = NULL;
+    while (stack && !cycle) {
+        const struct lock_request *request = stack->waiting, *blocker;
+        struct lock_bucket *bucket = lock_bucket_of(table, request->id);
+        stack = stack->search_next;
+        mutex_lock(table->env, &bucket->mutex);
+        struct blockers walk = {request, bucket->requests};
+        while ((blocker = blockers_next(&walk))) {
+            struct lock_owner *other = blocker->owner;
+            cycle |= other == self;
+            if (other->waiting && other->search != table->searches) {
+                other->search = table->searches;
+                other->search_next = stack;
+                stack = other;
+            }
+        }
+        mutex_unlock(table->env, &bucket->mutex);
+    }
+    return cycle;
+}
+
+static void sleep_until_woken(struct lock_table *table, struct lock_owner *owner)
+{
+    struct env *env = table->env;
+    uint64_t start_ns = table->timeout_ns ? env_now_ns(env) : 0, waited_ns = 0;
+    uint32_t queued = LOCK_QUEUED;
+    atomic_compare_exchange_strong(&owner->state, &queued, LOCK_BLOCKED);
+    while (owner->state == LOCK_BLOCKED && !table->failed) {
+        if (table->timeout_ns && (waited_ns = env_now_ns(env) - start_ns) >= table->timeout_ns)
+            return;
+        env->ops->wait(env, &owner->state, LOCK_BLOCKED,
+                       table->timeout_ns ? table->timeout_ns - waited_ns : ENV_FOREVER);
+    }
+}
+
+/* False if the request had been granted after all. */
+static bool withdraw(struct lock_table *table, struct lock_request *request)
+{
+    struct lock_bucket *bucket = lock_bucket_of(table, request->id);
+    mutex_lock(table->env, &bucket->mutex);
+    bool ungranted = request->wanted != 0;
+    request->wanted = 0;
+    request->owner->state = LOCK_RUNNING;
+    if (ungranted)
+        lock_regrant(table, bucket, request->id);
+    mutex_unlock(table->env, &bucket->mutex);
+    return ungranted;
+}
+
+int lock_await(struct lock_table *table, struct lock_request *request, redoubt_error *error)
+{
+    struct env *env = table->env;
+    struct lock_owner *owner = request->owner;
+    owner->waiting = request;
+    bool deadlock = closes_cycle(table, owner);
+    if (!deadlock) {
+        mutex_unlock(env, &table->graph);
+        failpoint(env, FP_TXN_LOCK_WAIT);
+        sleep_until_woken(table, owner);
+        mutex_lock(env, &table->graph);
+    }
+    bool refused = withdraw(table, request);
+    owner->waiting = NULL;
+    mutex_unlock(env, &table->graph);
+    if (!refused)
+        return REDOUBT_OK;
+    if (table->failed)
+        return error_set(error, REDOUBT_IO, "the database failed during a wait for a lock");
+    failpoint(env, deadlock ? FP_TXN_LOCK_DEADLOCK : FP_TXN_LOCK_TIMEOUT);
+    if (!deadlock)
+        return error_set(error, REDOUBT_CONFLICT, "lock time-out after %" PRIu64 " ms",
+                         table->timeout_ns / MILLISECOND_NS);
+    relaxed_add(&table->deadlocks, 1);
+    return error_set(error, REDOUBT_CONFLICT, "deadlock");
+}
