@@ -5,3 +5,5 @@ engine_sources += files(
   'options.c',
   'transactions.c',
 )
+subdir('script')
+subdir('transfer')

@@ -19,7 +19,9 @@ subdir('engine')
 subdir('campaign')
 subdir('oracle')
 subdir('sim')
+subdir('exec')
 subdir('history')
+subdir('transfer')
 
 foreach entry : c_tests
   program = executable(entry['name'].underscorify(), entry['sources'],

@@ -112,6 +112,7 @@ static void complete(struct generator *generator, struct client *client)
 static void run_clients(struct generator *generator, struct client *clients)
 {
     const struct generator_options *options = generator->options;
+    ASSERT(options->processes);
     for (size_t i = 0; i < options->processes; i++)
         clients[i].process = (int64_t)i;
     for (size_t i = 0; i < options->keys; i++) {
@@ -133,7 +134,7 @@ static void run_clients(struct generator *generator, struct client *clients)
 
 struct history *generate_history(const struct generator_options *options)
 {
-    ASSERT(options->processes && options->keys && options->appends);
+    ASSERT(options->keys && options->appends);
     ASSERT(options->ops && options->ops <= GENERATOR_MAX_OPS);
     struct generator generator = {options, history_new(), rng_seeded(options->seed)};
     generator.active_keys = calloc(options->keys, sizeof *generator.active_keys);

@@ -35,9 +35,12 @@ static const char *skip_blanks(const char *at)
 static bool is_history(const char *text)
 {
     const char *at = skip_blanks(text);
+    /* Neither syntax has such lines, but the error should be about the history after them. */
+    while (!strncmp(at, "//", 2) || !strncmp(at, "# ", 2) || !strncmp(at, "```", 3))
+        at = skip_blanks(at + strcspn(at, "\n"));
     if (*at == '[' || *at == '(') {
         at = skip_blanks(at + 1);
-        if (*at == ']' || *at == ')' || (!*at && at > text))
+        if (*at == ']' || *at == ')' || !*at)
             return true;
     }
     while (*at == '#' && (at[1] == '_' || isalpha((unsigned char)at[1]))) {

@@ -76,7 +76,7 @@ static struct op *add_op(struct history *history, int64_t key)
     ASSERT(history->txns.count);
     uint32_t *number = map_insert(&history->key_numbers, atom_key(key));
     bool room = number && vector_reserve(NULL, &history->ops, history->ops.count + 1);
-    if (!require(history, room, REDOUBT_NO_MEMORY))
+    if (!require(history, room, REDOUBT_NO_MEMORY) || !room)
         return NULL;
     if (history->key_numbers.count > history->keys.count) {
         *number = (uint32_t)history->keys.count;

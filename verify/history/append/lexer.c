@@ -194,7 +194,7 @@ static bool parse_integer(redoubt_bytes word, int64_t *integer)
     return true;
 }
 
-static bool word_is(const struct lexer *lexer, const char *word)
+static inline bool word_is(const struct lexer *lexer, const char *word)
 {
     return bytes_equal(lexer->text, bytes_of(word, strlen(word)));
 }
@@ -217,8 +217,6 @@ static enum token scan_other(struct lexer *lexer)
         lexer_fail(lexer, &lexer->token, "unexpected character");
         return TOKEN_END;
     }
-    if (!json && *(const uint8_t *)lexer->text.data == ':')
-        return TOKEN_WORD;
     if (json ? word_is(lexer, "null") : word_is(lexer, "nil"))
         return TOKEN_NIL;
     if (parse_integer(lexer->text, &lexer->integer))
@@ -341,6 +339,10 @@ static inline enum token scan_value(struct lexer *lexer, int byte)
         return open_bracket(lexer, '}', true);
     if (byte == '(' && lexer->dialect != DIALECT_JSON)
         return open_bracket(lexer, ')', false);
+    if (byte == ':' && lexer->dialect != DIALECT_JSON) {
+        scan_word(lexer);
+        return lexer->status ? TOKEN_END : TOKEN_WORD;
+    }
     const uint8_t *after = scan_digits(lexer->at, &lexer->integer);
     if (!after)
         return scan_other(lexer);

@@ -160,8 +160,10 @@ int schedule_check(const struct schedule *schedule, struct schedule_report *repo
                                                     judge_anomalies};
     *report = (struct schedule_report){0};
     struct judge judge = {schedule, report, .graph = graph_of((uint32_t)schedule->txns.count)};
-    judge.out_of_memory = !vector_reserve(NULL, &judge.kept, schedule->accesses.count + 1);
-    for (size_t i = 0; !judge.out_of_memory && i < schedule->accesses.count; i++)
+    judge.kept.items = calloc(schedule->accesses.count + 1, sizeof *judge.kept.items);
+    if (!judge.kept.items)
+        return error_no_memory(error);
+    for (size_t i = 0; i < schedule->accesses.count; i++)
         if (!schedule->txns.items[schedule->accesses.items[i].txn].aborted)
             judge.kept.items[judge.kept.count++] = schedule->accesses.items[i];
     for (size_t i = 0; !judge.out_of_memory && i < COUNT_OF(parts); i++)

@@ -1,0 +1,1 @@
+toolkit_sources += files('runner.c', 'session.c', 'statement.c')

@@ -1,0 +1,25 @@
+/* Runs the statements of `redoubt exec` against a database. docs/exec.md is the language. */
+#ifndef DB_SCRIPT_SCRIPT_H
+#define DB_SCRIPT_SCRIPT_H
+
+#include <stdio.h>
+
+#include "base/text.h"
+
+struct script_options {
+    FILE *out;
+    void (*warn)(const char *message); /* for remarks that are not results */
+    bool forgiving;                    /* warn of a wrong statement and go on, as at a terminal */
+    bool waits_time_out;               /* the database has a lock time-out */
+};
+
+/*
+ * Runs to the end of the input or the first failure, then rolls back what is still open.
+ *
+ * *stuck is set if a statement still waits for a prepared transaction. Its thread then stays inside
+ * the engine: the caller must leave the database open, and exit.
+ */
+int script_run(redoubt_db *db, struct text_reader *input, const struct script_options *options,
+               bool *stuck, redoubt_error *error);
+
+#endif

@@ -1,0 +1,1 @@
+toolkit_sources += files('export.c', 'import.c')

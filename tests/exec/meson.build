@@ -1,0 +1,1 @@
+shell_tests += {'name': 'exec/exec', 'script': files('exec_test.sh'), 'suite': ['threads']}

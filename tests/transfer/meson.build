@@ -1,0 +1,1 @@
+shell_tests += {'name': 'transfer/transfer', 'script': files('transfer_test.sh')}

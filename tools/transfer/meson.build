@@ -1,0 +1,1 @@
+command_sources += files('common.c', 'export.c', 'import.c')
