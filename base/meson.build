@@ -15,4 +15,5 @@ toolkit_sources += files(
   'failpoint.c',
   'json.c',
   'text.c',
+  'timestamp.c',
 )
