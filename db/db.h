@@ -28,4 +28,10 @@ struct engine *db_engine(redoubt_db *db);
  */
 bool db_txn_waiting(const redoubt_txn *txn);
 
+/*
+ * The part of a commit or prepare that may block behind another transaction, done ahead while the
+ * handle still lives. Follow it with commit or prepare at once, or with abort if it fails.
+ */
+int db_txn_validate(redoubt_txn *txn, redoubt_error *error);
+
 #endif

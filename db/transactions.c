@@ -39,6 +39,12 @@ bool db_txn_waiting(const redoubt_txn *txn)
     return txn->locks.state == LOCK_BLOCKED;
 }
 
+int db_txn_validate(redoubt_txn *txn, redoubt_error *error)
+{
+    NEED_ERROR(error);
+    return txn_validate(txn, error);
+}
+
 int redoubt_savepoint(redoubt_txn *txn, uint64_t *savepoint, redoubt_error *error)
 {
     NEED_ERROR(error);

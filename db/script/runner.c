@@ -252,11 +252,18 @@ static void settle(struct runner *runner)
     pthread_mutex_unlock(&runner->mutex);
 }
 
+static void pause_for(uint64_t duration_ns)
+{
+    struct timespec left = {(time_t)(duration_ns / SECOND_NS), (long)(duration_ns % SECOND_NS)};
+    while (nanosleep(&left, &left) != 0 && errno == EINTR)
+        continue;
+}
+
 static void *serve_time_outs(void *argument)
 {
     struct runner *runner = argument;
     while (!runner->input_ended) {
-        nanosleep(&(struct timespec){0, TIME_OUT_POLL_NS}, NULL);
+        pause_for(TIME_OUT_POLL_NS);
         pthread_mutex_lock(&runner->baton);
         settle(runner);
         pthread_mutex_unlock(&runner->baton);
@@ -345,13 +352,16 @@ static bool conduct_line(struct runner *runner)
     if (!runner->failure.status && statement_parse(runner->input, line, &statement, &error))
         fail(runner, &error);
     bool quits = statement && statement->verb == VERB_QUIT;
-    if (quits)
+    uint64_t pause_ns = statement ? statement->duration_ns : 0;
+    if (quits || (statement && statement->verb == VERB_SLEEP))
         free(statement);
     else if (statement)
         submit(runner, statement);
     settle(runner);
     bool goes_on = !quits && !runner->failure.status;
     pthread_mutex_unlock(&runner->baton);
+    if (pause_ns)
+        pause_for(pause_ns);
     return goes_on;
 }
 

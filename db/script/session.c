@@ -7,6 +7,7 @@
 
 #include "base/escape.h"
 #include "base/hash.h"
+#include "db/db.h"
 
 #define BLOCKING(session, txn, call)                                                               \
     session_resume(session, (session_may_block(session, txn), (call)))
@@ -86,13 +87,26 @@ int session_roll_back(struct session *session, redoubt_error *error)
     return redoubt_abort(take_txn(session), error);
 }
 
+/* Does the waiting that a commit or prepare may need. Aborts the transaction if it cannot go on. */
+static int validate(struct session *session, redoubt_txn *txn, redoubt_error *error)
+{
+    int status = BLOCKING(session, txn, db_txn_validate(txn, error));
+    if (status == REDOUBT_OK && session_is_cancelled(session))
+        status = error_set(error, REDOUBT_CONFLICT, "the script has failed");
+    if (status != REDOUBT_OK)
+        redoubt_abort(txn, NULL);
+    return status;
+}
+
 /* Ends a transaction that the script did not begin. `status` is how its work went. */
 static int finish_own(struct session *session, redoubt_txn *txn, int status, redoubt_error *error)
 {
-    if (status == REDOUBT_OK && !session_is_cancelled(session))
-        return redoubt_commit(txn, NULL, error);
-    redoubt_abort(txn, NULL);
-    return status;
+    if (status != REDOUBT_OK) {
+        redoubt_abort(txn, NULL);
+        return status;
+    }
+    TRY(validate(session, txn, error));
+    return redoubt_commit(txn, NULL, error);
 }
 
 static int create_if_missing(struct session *session, redoubt_txn *txn, const char *table,
@@ -262,7 +276,9 @@ static int end_txn(struct session *session, const struct statement *statement, r
     if (!txn)
         return say(session, "aborted (the engine gave this transaction up earlier)", error);
     uint64_t lsn = 0;
-    int status = statement->verb == VERB_COMMIT
+    int status = validate(session, txn, error);
+    if (!status)
+        status = statement->verb == VERB_COMMIT
                      ? redoubt_commit(txn, &lsn, error)
                      : redoubt_prepare(txn, statement->words[0], NULL, error);
     if (status)

@@ -32,6 +32,7 @@ static const struct form {
     {"checkpoint", "checkpoint", VERB_CHECKPOINT, 0, 0, 0},
     {"flush", "flush", VERB_FLUSH, 0, 0, 0},
     {"crash", "crash", VERB_CRASH, 0, 0, 0},
+    {"sleep", "sleep TIME", VERB_SLEEP, 1, 1, 32},
     {"quit", "quit", VERB_QUIT, 0, 0, 0},
     {"exit", "quit", VERB_QUIT, 0, 0, 0},
 };
@@ -177,7 +178,9 @@ static int interpret(struct parser *parser, const char *start, struct statement 
             return FAIL(parser, start, "a table's name cannot be empty or hold a zero byte");
         memcpy(statement->table, name.data, name.size);
     }
-    if (statement->verb == VERB_BEGIN && parse_begin_flags(statement, parser->error)) {
+    if ((statement->verb == VERB_BEGIN && parse_begin_flags(statement, parser->error)) ||
+        (statement->verb == VERB_SLEEP &&
+         units_parse_duration(name.data, &statement->duration_ns, parser->error))) {
         text_prefix(parser->input, text_locate(parser->input, (size_t)(start - parser->line)),
                     parser->error);
         return REDOUBT_INVALID;

@@ -37,6 +37,7 @@ enum verb {
     VERB_CRASH,
     /* These take effect as they are read. */
     VERB_USE,
+    VERB_SLEEP,
     VERB_QUIT,
 };
 
@@ -45,7 +46,8 @@ struct statement {
     struct statement *next; /* in its session's queue */
     enum verb verb;
     uint64_t line;
-    unsigned flags; /* of begin */
+    unsigned flags;       /* of begin */
+    uint64_t duration_ns; /* of sleep */
     size_t count;
     redoubt_bytes words[STATEMENT_MAX_WORDS]; /* each followed by a NUL */
     char session[STATEMENT_MAX_SESSION_SIZE + 1];

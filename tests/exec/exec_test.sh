@@ -35,6 +35,9 @@ drop other
 tables
 checkpoint
 flush
+sleep 1ms
+quit
+get a
 EOF
     is out <<'EOF'
 a not found

@@ -73,7 +73,7 @@ const struct cli_command exec_command = {
         "  begin [LEVEL] [read-only]    commit      abort\n"
         "  savepoint NAME   rollback NAME\n"
         "  prepare GID      commit-prepared GID     abort-prepared GID\n"
-        "  checkpoint       flush       crash       quit",
+        "  checkpoint       flush       crash       sleep TIME  quit",
     .example = "printf 'begin\\nput apples 12\\ncommit\\nget apples\\n' | redoubt exec stock\n"
                "redoubt exec stock script.txt --concurrency mvcc --isolation snapshot",
     .run = run,
