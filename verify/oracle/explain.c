@@ -94,6 +94,8 @@ static struct words tell_standing(const struct oracle_txn *txn, bool undone)
 
 static const char *flip_check(const struct oracle *oracle, const struct outcome *outcome)
 {
+    if (outcome->decided_in == outcome->process)
+        return "broken-dependency"; /* what followed it was acknowledged */
     return outcome->decided_in == oracle->process ? "partial-transaction" : "unstable-restart";
 }
 

@@ -157,6 +157,9 @@ static void note_commit(struct client *client, uint64_t lsn, bool ticketed, bool
     if (durable) {
         run_tell(run, "acknowledged", name, "is acknowledged as committed, LSN %" PRIu64, lsn);
         run_tell_outcome(run, name, "winner", true);
+    } else if (!ticketed) {
+        run_tell(run, "accepted", name, "has ended, having written nothing");
+        run_tell_outcome(run, name, "winner", true);
     } else {
         run_tell(run, "accepted", name, "commits at LSN %" PRIu64 ", not yet durably", lsn);
         ASSERT(vector_push(run->memory, &session->tickets, (struct ticket){lsn, name}));
@@ -257,9 +260,10 @@ static int prepare(struct client *client)
     run_lock(client->run);
     if (read_only) {
         /* To the oracle it commits, so a vote that drops real writes shows as a lost commit. */
-        oracle_acknowledged(client->model);
+        if (session_promises(session))
+            oracle_acknowledged(client->model);
         oracle_committing(client->model);
-        note_commit(client, 0, false, true);
+        note_commit(client, 0, false, session_promises(session));
     } else {
         oracle_prepared(client->model);
         run_count(client->run, COUNT_PREPARES, 1);
