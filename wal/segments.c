@@ -133,11 +133,19 @@ static int drop_segment(struct wal_segments *segments, redoubt_error *error)
     return REDOUBT_OK;
 }
 
+/* Whoever comes after a failure may be the first to report it, so it gets the true cause. */
+static int change(struct wal_segments *segments,
+                  int (*step)(struct wal_segments *, redoubt_error *), redoubt_error *error)
+{
+    int status = step(segments, error);
+    if (segments->uncertain)
+        segments->failure = *error;
+    return status;
+}
+
 static int refuse_if_uncertain(const struct wal_segments *segments, redoubt_error *error)
 {
-    return segments->uncertain
-               ? error_set(error, REDOUBT_IO, "an earlier change to %s failed", segments->dir)
-               : REDOUBT_OK;
+    return segments->uncertain ? error_nonzero(error_copy(error, &segments->failure)) : REDOUBT_OK;
 }
 
 int wal_segments_ensure(struct wal_segments *segments, uint64_t segment, bool *fatal,
@@ -146,7 +154,7 @@ int wal_segments_ensure(struct wal_segments *segments, uint64_t segment, bool *f
     mutex_lock(segments->env, &segments->mutex);
     int status = refuse_if_uncertain(segments, error);
     while (status == REDOUBT_OK && segments->end <= segment)
-        status = add_segment(segments, error);
+        status = change(segments, add_segment, error);
     *fatal = segments->uncertain;
     mutex_unlock(segments->env, &segments->mutex);
     return status;
@@ -157,7 +165,7 @@ int wal_segments_release(struct wal_segments *segments, uint64_t segment, redoub
     mutex_lock(segments->env, &segments->mutex);
     int status = refuse_if_uncertain(segments, error);
     while (status == REDOUBT_OK && segments->first < segment)
-        status = drop_segment(segments, error);
+        status = change(segments, drop_segment, error);
     mutex_unlock(segments->env, &segments->mutex);
     return status;
 }

@@ -24,6 +24,7 @@ struct wal_segments {
     _Atomic uint64_t end;   /* one past the newest */
     unsigned spares;        /* bit N: spare-N.tmp exists */
     bool uncertain;         /* a sync or rename failed, so the disk may not match the above */
+    redoubt_error failure;  /* that one */
 };
 
 /* Syncs the directory and takes over the spares in it. */

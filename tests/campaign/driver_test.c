@@ -1,8 +1,10 @@
 /* The driver, with workloads that misbehave the way a broken engine would. */
+#include <glob.h>
 #include <stdlib.h>
 
 #include "base/units.h"
 #include "fault-inject/campaign/driver/campaign.h"
+#include "fault-inject/campaign/driver/finding.h"
 #include "fault-inject/campaign/driver/shrink.h"
 #include "fault-inject/campaign/plan/fields.h"
 #include "fault-inject/campaign/play/stage.h"
@@ -160,6 +162,35 @@ START_TEST(a_plan_that_is_saved_and_read_does_the_same)
 }
 END_TEST
 
-TESTS("driver", an_assertion_is_a_finding_and_is_shrunk_and_the_campaign_goes_on,
+/* Each file once showed a bug in the engine. Any edit shifts its schedule, so many are tried. */
+START_TEST(past_findings_stay_fixed)
+{
+    char pattern[ENV_PATH_MAX];
+    glob_t files;
+    struct sandbox *sandbox;
+    OK(env_join_path(pattern, getenv("REDOUBT_SOURCE"), "tests/campaign/regressions/*.json",
+                     &failure));
+    ck_assert_int_eq(glob(pattern, 0, NULL, &files), 0);
+    OK(sandbox_new(&sandbox, &failure));
+    for (size_t i = 0; i < files.gl_pathc; i++) {
+        json_t *object;
+        struct finding_file file;
+        struct plan plan;
+        struct violation past;
+        OK(fields_load(files.gl_pathv[i], &object, &failure));
+        OK(finding_read(object, &file, &plan, &past, &failure));
+        int status = sandbox_search(sandbox, &plan, shrink_vary, 1500, past.check, &failure);
+        ck_assert_msg(status == REDOUBT_NOT_FOUND, "%s: %s", files.gl_pathv[i],
+                      sandbox->violation.message);
+        plan_free(&plan);
+        json_decref(object);
+    }
+    sandbox_free(sandbox);
+    globfree(&files);
+}
+END_TEST
+
+TESTS("driver", past_findings_stay_fixed,
+      an_assertion_is_a_finding_and_is_shrunk_and_the_campaign_goes_on,
       a_signal_and_a_deadlock_are_findings, a_loop_that_never_yields_is_a_finding,
       a_worker_that_someone_else_kills_is_no_finding, a_plan_that_is_saved_and_read_does_the_same)

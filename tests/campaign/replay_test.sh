@@ -79,12 +79,4 @@ END
     has err 'larger than 32 MiB'
 }
 
-# Each file in regressions/ once showed a bug in the engine.
-test_past_findings_stay_fixed() {
-    local file
-    for file in "$REDOUBT_SOURCE"/tests/campaign/regressions/*.json; do
-        exits 0 redoubt replay "$file"
-    done
-}
-
 run_tests

@@ -40,7 +40,7 @@ static void vary_fault(struct fault *fault, const struct round *round, struct rn
         fault->skip = draw_skewed(rng, 0, fault->site == ANY_SITE ? 200 : 8);
 }
 
-static void vary(struct plan *plan, uint32_t variation)
+void shrink_vary(struct plan *plan, uint32_t variation)
 {
     struct rng rng = rng_seeded(variation);
     /* Half of the variations change only the later rounds, and keep what leads up to them. */
@@ -64,15 +64,15 @@ static bool attempt(struct shrinker *shrinker, plan_edit *edit, size_t at, size_
     struct plan candidate;
     plan_copy(&candidate, shrinker->plan);
     int status = edit(&candidate, at, count)
-                     ? sandbox_search(shrinker->sandbox, &candidate, vary, shrinker->variations,
-                                      shrinker->check, shrinker->error)
+                     ? sandbox_search(shrinker->sandbox, &candidate, shrink_vary,
+                                      shrinker->variations, shrinker->check, shrinker->error)
                      : REDOUBT_NOT_FOUND;
     if (status != REDOUBT_OK) {
         plan_free(&candidate);
         shrinker->status = status == REDOUBT_NOT_FOUND ? REDOUBT_OK : status;
         return false;
     }
-    vary(&candidate, shrinker->sandbox->variation);
+    shrink_vary(&candidate, shrinker->sandbox->variation);
     plan_free(shrinker->plan);
     *shrinker->plan = candidate;
     return true;

@@ -13,4 +13,7 @@
 int shrink_plan(struct plan *plan, const char *check, struct sandbox *sandbox, uint64_t patience_ns,
                 const volatile sig_atomic_t *stop, redoubt_error *error);
 
+/* A plan_varier: other seeds, and faults a little earlier or later. Variation 0 is the plan. */
+void shrink_vary(struct plan *plan, uint32_t variation);
+
 #endif

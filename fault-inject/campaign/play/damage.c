@@ -37,7 +37,21 @@ static bool still_there(const struct stage *stage, const struct sim_write *write
            write->offset + write->size <= disk_size(disk, write->node);
 }
 
-/* Mostly a recent one: older log has been released, and older pages overwritten. */
+static bool overlap(const struct sim_write *a, const struct sim_write *b)
+{
+    return a->node == b->node && a->offset < b->offset + b->size && b->offset < a->offset + a->size;
+}
+
+static bool overwritten(const struct stage *stage, const struct past_write *past)
+{
+    for (const struct past_write *later = past + 1;
+         later < stage->writes.items + stage->writes.count; later++)
+        if (overlap(&past->write, &later->write))
+            return true;
+    return false;
+}
+
+/* One whose bytes are all still there, and mostly a recent one: older log has been released. */
 static const struct past_write *pick_write(const struct stage *stage, struct rng *rng,
                                            disk_node node)
 {
@@ -45,7 +59,8 @@ static const struct past_write *pick_write(const struct stage *stage, struct rng
         size_t reach = (size_t)8 << rng_below(rng, 6);
         size_t back = rng_below(rng, MIN(reach, stage->writes.count));
         const struct past_write *past = &stage->writes.items[stage->writes.count - 1 - back];
-        if ((!node || past->write.node == node) && still_there(stage, &past->write))
+        if ((!node || past->write.node == node) && still_there(stage, &past->write) &&
+            !overwritten(stage, past))
             return past;
     }
     return NULL;
@@ -58,8 +73,7 @@ static bool in_last_flush(const struct stage *stage, const struct sim_write *hit
     for (size_t i = stage->last_flush.write; i < stage->writes.count; i++) {
         const struct sim_write *write = &stage->writes.items[i].write;
         /* Offset 0 is the making of a segment: a flush comes after its header. */
-        if (write->node == hit->node && write->offset > 0 &&
-            write->offset < hit->offset + hit->size && hit->offset < write->offset + write->size)
+        if (write->offset > 0 && overlap(write, hit))
             return true;
     }
     return false;

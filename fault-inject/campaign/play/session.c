@@ -65,7 +65,8 @@ void session_judge_error(struct session *session, uint32_t txn, const char *call
         (!session->opened && (status == REDOUBT_NO_DATABASE || status == REDOUBT_NEWER_FORMAT));
     run_lock(run);
     run_mix(run, (uint64_t)status);
-    run_tell(run, "error", txn, "%s fails: %.300s", call, error->message);
+    run_tell(run, "error", txn, "%s fails: %.*s", call,
+             (int)MIN(strcspn(error->message, "\n"), 300), error->message);
     if (error->status != status || !error->message[0]) {
         run_fail(run, "unclear-error", txn, "%s gave \"%s\" and did not describe it", call,
                  redoubt_status_name(status));
