@@ -10,8 +10,7 @@
 #ifndef FAULT_INJECT_CRASHTEST_CRASHTEST_H
 #define FAULT_INJECT_CRASHTEST_CRASHTEST_H
 
-#include <stdio.h>
-
+#include "base/json.h"
 #include "fault-inject/crashtest/record/recorder.h"
 
 #define CRASHTEST_FORMAT 1
@@ -94,18 +93,23 @@ struct crashtest_result {
 int crashtest_run(const struct crashtest_options *options, struct crashtest_result *result,
                   redoubt_error *error);
 void crashtest_result_free(struct crashtest_result *result);
+void crashtest_put_ending(struct json *json, const char *name, const struct ending *ending);
 void crashtest_write_json(FILE *out, const struct crashtest_options *options,
                           const struct crashtest_result *result);
 
+struct json_t;
 struct crashtest_replay {
-    const char *file;
-    const char *out;   /* must be absent or empty; gets state/ and stdout */
-    const char *check; /* a command to run on a scratch copy, or NULL */
-    bool runs_saved_check;
+    const char *path;
+    const struct json_t *finding; /* what the file holds */
+    const char *out;              /* absent or empty; NULL: a new name in the current directory */
+    const char *check;            /* a command to run on a scratch copy, or NULL */
+    bool runs_saved_check;        /* if `check` is NULL */
     uint64_t check_limit_ns;
 
     /* Results. */
+    char *directory; /* holds state/ and stdout */
     char *summary, *model, *saved_check;
+    bool checked;
     struct ending ending;
 };
 

@@ -7,6 +7,7 @@
 #include "fault-inject/campaign/plan/fields.h"
 #include "fault-inject/campaign/run/child.h"
 #include "tools/cli/cli.h"
+#include "tools/crashtest/replay.h"
 
 #define KILL_MODE_TRIES 20
 
@@ -14,6 +15,7 @@ struct request {
     const char *path;
     const json_t *object;
     bool json;
+    struct crashtest_replay crash_state;
 };
 
 static void print_story(const struct story *story)
@@ -107,12 +109,21 @@ static int replay_campaign(const struct request *request)
     return exit_status;
 }
 
+static int replay_crashtest(const struct request *request)
+{
+    struct crashtest_replay replay = request->crash_state;
+    replay.path = request->path;
+    replay.finding = request->object;
+    return replay_crash_state(replay, request->json);
+}
+
 /* By the "kind" of the file. */
 static const struct {
     const char *kind;
     int (*replay)(const struct request *);
 } replayers[] = {
     {FINDING_KIND, replay_campaign},
+    {CRASHTEST_FINDING_KIND, replay_crashtest},
 };
 
 static int dispatch(const struct request *request)
@@ -133,6 +144,11 @@ static int run(const struct cli_command *command, int argc, char **argv)
     struct request request = {0};
     const struct cli_option options[] = {
         {"json", NULL, CLI_FLAG, &request.json, "print the finding as JSON, as it is now"},
+        {"out", "DIR", CLI_TEXT, &request.crash_state.out,
+         "crashtest: rebuild the state in DIR, which must be new or empty (redoubt-replay-XXXXXX)"},
+        {"run-check", NULL, CLI_FLAG, &request.crash_state.runs_saved_check,
+         "crashtest: run the check that the file names; read it first"},
+        {"check", "CMD", CLI_TEXT, &request.crash_state.check, "crashtest: run this check instead"},
         {NULL},
     };
     struct cli_operands operands = {.least = 1, .most = 1};
@@ -157,7 +173,9 @@ const struct cli_command replay_command = {
     .description =
         "Repeats a saved finding: what clients did, what was acknowledged, which writes\n"
         "the disk lost, what restart did, and what is wrong. The exit status is 1 if it\n"
-        "still fails, and 0 if it no longer does.",
+        "still fails, and 0 if it no longer does.\n\n"
+        "For a finding of crashtest, rebuilds the crash state as a directory. No command\n"
+        "is run unless asked for, and without one the exit status is 1.",
     .example = "redoubt campaign --sync off --out found\n"
                "redoubt replay found/lost-commit-*.json",
     .run = run,

@@ -1,1 +1,1 @@
-command_sources += files('crashtest.c', 'render.c')
+command_sources += files('crashtest.c', 'render.c', 'replay.c')

@@ -26,6 +26,13 @@ void render_field(const char *label, const char *text)
     putchar('\n');
 }
 
+void render_path(const char *name, const char *directory)
+{
+    char *path = must_format("%s/%s", directory, name);
+    render_field(name, path);
+    free(path);
+}
+
 /* Shows the last lines of its output. */
 void render_check(const struct ending *ending)
 {
@@ -82,9 +89,7 @@ static void render_finding(const struct crashtest_finding *finding, size_t numbe
     render_field("fix", finding->fix);
     for (size_t i = 0; i < finding->also.count; i++)
         render_field("also", finding->also.items[i]);
-    char *state = must_format("%s/state", finding->directory);
-    render_field("state", state);
-    free(state);
+    render_path("state", finding->directory);
     render_field("replay", finding->replay);
     putchar('\n');
 }

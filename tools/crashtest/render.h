@@ -9,6 +9,7 @@ void render_crashtest(const struct crashtest_options *options,
 
 /* A label, then text that may hold anything. */
 void render_field(const char *label, const char *text);
+void render_path(const char *name, const char *directory); /* labelled with its name */
 void render_check(const struct ending *ending);
 
 #endif

@@ -17,7 +17,7 @@ static void put_texts(struct json *json, const char *name, char *const *texts, s
     json_end_array(json);
 }
 
-static void put_ending(struct json *json, const char *name, const struct ending *ending)
+void crashtest_put_ending(struct json *json, const char *name, const struct ending *ending)
 {
     char *text = ending_describe(ending);
     int status = ending->wait_status;
@@ -72,7 +72,7 @@ void saved_put_finding(struct json *json, const struct crashtest_finding *findin
     for (size_t i = 0; i < finding->operations.count; i++)
         put_operation(json, &finding->operations.items[i]);
     json_end_array(json);
-    put_ending(json, "check_result", &finding->check);
+    crashtest_put_ending(json, "check_result", &finding->check);
     json_put_bool(json, "reproduced", finding->reproduced);
     json_put_bool(json, "minimal", finding->minimal);
     json_put_text(json, "directory", finding->directory);
@@ -124,7 +124,7 @@ void crashtest_write_json(FILE *out, const struct crashtest_options *options,
     json_put_uint(&json, "operations", result->operations);
     json_put_uint(&json, "syncs", result->syncs);
     json_put_uint(&json, "bytes_written", result->bytes_written);
-    put_ending(&json, "command_result", &result->command);
+    crashtest_put_ending(&json, "command_result", &result->command);
     put_coverage(&json, result);
     put_texts(&json, "warnings", result->warnings.items, result->warnings.count);
     json_begin_array(&json, "findings");

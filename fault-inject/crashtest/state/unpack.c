@@ -27,7 +27,7 @@ struct unpacked {
 
 struct unpacker {
     const char *path;
-    json_t *root;
+    const json_t *root;
     gzFile data;
     struct scratch scratch;
     struct disk *disk;
@@ -201,10 +201,6 @@ static int unpack_state(struct unpacker *unpacker)
 
 static int read_header(struct unpacker *unpacker, struct crashtest_replay *replay)
 {
-    json_error_t problem;
-    unpacker->root = json_load_file(unpacker->path, JSON_ALLOW_NUL, &problem);
-    if (!unpacker->root)
-        return invalid(unpacker, problem.text);
     const char *kind = json_string_value(json_object_get(unpacker->root, "kind"));
     json_int_t format = json_integer_value(json_object_get(unpacker->root, "format"));
     if (!kind || strcmp(kind, CRASHTEST_FINDING_KIND) != 0 || format < 1)
@@ -220,9 +216,11 @@ static int read_header(struct unpacker *unpacker, struct crashtest_replay *repla
     return REDOUBT_OK;
 }
 
-static int claim_directory(const char *path, redoubt_error *error)
+static int claim_directory(struct crashtest_replay *replay, redoubt_error *error)
 {
-    if (mkdir(path, 0777) == 0)
+    char *path = replay->directory =
+        must(strdup(replay->out ? replay->out : "redoubt-replay-XXXXXX"));
+    if (replay->out ? mkdir(path, 0777) == 0 : mkdtemp(path) != NULL)
         return REDOUBT_OK;
     DIR *listing = errno == EEXIST ? opendir(path) : NULL;
     if (!listing)
@@ -241,10 +239,11 @@ static int rebuild(struct unpacker *unpacker, struct crashtest_replay *replay)
     const char *home = json_string_value(json_object_get(unpacker->root, "home"));
     struct evidence evidence = {
         {unpacker->disk, NULL, home}, &unpacker->output, unpacker->output.size};
-    TRY(claim_directory(replay->out, unpacker->error));
-    TRY(saved_write_state(&evidence, replay->out, unpacker->error));
-    const char *check = replay->runs_saved_check ? replay->saved_check : replay->check;
-    if (!check)
+    TRY(claim_directory(replay, unpacker->error));
+    TRY(saved_write_state(&evidence, replay->directory, unpacker->error));
+    const char *check = replay->check ? replay->check : replay->saved_check;
+    replay->checked = replay->check || replay->runs_saved_check;
+    if (!replay->checked)
         return REDOUBT_OK;
     struct checker checker;
     int status = checker_open(&checker, &unpacker->scratch, check, 1, unpacker->error);
@@ -259,8 +258,9 @@ static int rebuild(struct unpacker *unpacker, struct crashtest_replay *replay)
 
 int crashtest_replay(struct crashtest_replay *replay, redoubt_error *error)
 {
-    struct unpacker unpacker = {replay->file, .scratch = {.lifeline = -1, .data = -1},
-                                .disk = disk_new(), .error = error};
+    struct unpacker unpacker = {replay->path, replay->finding,
+                                .scratch = {.lifeline = -1, .data = -1}, .disk = disk_new(),
+                                .error = error};
     int status = read_header(&unpacker, replay);
     if (status == REDOUBT_OK)
         status = unpack_state(&unpacker);
@@ -268,7 +268,7 @@ int crashtest_replay(struct crashtest_replay *replay, redoubt_error *error)
         status = rebuild(&unpacker, replay);
     if (unpacker.data)
         gzclose(unpacker.data);
-    json_decref(unpacker.root);
+
     disk_free(unpacker.disk);
     content_free(&unpacker.output);
     vector_free(NULL, &unpacker.entries);
@@ -278,6 +278,7 @@ int crashtest_replay(struct crashtest_replay *replay, redoubt_error *error)
 
 void crashtest_replay_free(struct crashtest_replay *replay)
 {
+    free(replay->directory);
     free(replay->summary);
     free(replay->model);
     free(replay->saved_check);
