@@ -28,6 +28,12 @@ struct engine *db_engine(redoubt_db *db);
  */
 bool db_txn_waiting(const redoubt_txn *txn);
 
+/* Keeps the same answer in *waiting, which can be read even while a commit frees the handle. */
+void db_txn_watch(redoubt_txn *txn, _Atomic bool *waiting);
+
+/* Before closing: every wait for a lock, now or later, ends with REDOUBT_CONFLICT. */
+void db_cancel_waits(redoubt_db *db);
+
 /*
  * The part of a commit or prepare that may block behind another transaction, done ahead while the
  * handle still lives. Follow it with commit or prepare at once, or with abort if it fails.

@@ -36,7 +36,17 @@ uint64_t redoubt_txn_id(const redoubt_txn *txn)
 
 bool db_txn_waiting(const redoubt_txn *txn)
 {
-    return txn->locks.state == LOCK_BLOCKED;
+    return txn->locks.blocked;
+}
+
+void db_txn_watch(redoubt_txn *txn, _Atomic bool *waiting)
+{
+    txn->locks.watch = waiting;
+}
+
+void db_cancel_waits(redoubt_db *db)
+{
+    lock_cancel_waits(&db->engine->txns->locks);
 }
 
 int db_txn_validate(redoubt_txn *txn, redoubt_error *error)

@@ -1,7 +1,7 @@
 # Each folder adds entries to `c_tests` and `shell_tests`:
 #   {'name': 'wal/log', 'sources': files(...), 'suite': ['threads'], 'dependencies': [...]}
 #   {'name': 'tools/exec', 'script': files(...), 'depends': [...]}
-# Suites: 'threads' also runs under TSan; 'slow' is left to CI.
+# Suites: 'threads' also runs under TSan; 'slow' is left to CI; 'unsanitized' cannot run under ASan.
 c_tests = []
 shell_tests = []
 

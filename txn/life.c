@@ -9,7 +9,7 @@
 
 static void fail_lock_waits(void *manager)
 {
-    lock_table_fail(&((struct txn_manager *)manager)->locks);
+    lock_cancel_waits(&((struct txn_manager *)manager)->locks);
 }
 
 int txn_manager_open(struct store *store, const struct txn_config *config, uint64_t next_id,

@@ -1,3 +1,3 @@
 subdir('history')
 subdir('oracle')
-toolkit_sources += files('structure.c')
+toolkit_sources += files('database.c', 'overlay.c', 'structure.c')

@@ -71,6 +71,11 @@ int cli_misuse(const struct cli_command *command, const char *format, ...) PRINT
 /* Prints the error. Returns the exit status that fits it. */
 int cli_fail(const redoubt_error *error);
 
+static inline const char *cli_plural(uint64_t count)
+{
+    return count == 1 ? "" : "s";
+}
+
 /* Rewrites one line on stderr, if that is a terminal, at most ten times a second. */
 void cli_progress(const char *format, ...) PRINTF_LIKE(1, 2);
 void cli_progress_end(void);

@@ -1,1 +1,1 @@
-command_sources += files('exec.c', 'settings.c')
+command_sources += files('exec.c', 'recover.c', 'settings.c', 'verify.c')

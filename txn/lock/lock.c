@@ -77,12 +77,10 @@ static bool attempt(struct lock_table *table, struct lock_owner *owner, struct l
         (*link)->held = granted ? held | asked.wanted : held;
         (*link)->wanted = granted ? 0 : asked.wanted;
     }
-    if (granted) {
+    if (granted)
         depend(owner, bucket, wish->modes);
-    } else if (queued) {
-        owner->state = LOCK_QUEUED;
+    else if (queued)
         *queued = *link;
-    }
     mutex_unlock(table->env, &bucket->mutex);
     return granted;
 }

@@ -46,19 +46,14 @@ struct lock_block {
     struct lock_request requests[LOCK_BLOCK_REQUESTS];
 };
 
-enum lock_state {
-    LOCK_RUNNING,
-    LOCK_QUEUED, /* and looking for a deadlock */
-    LOCK_BLOCKED,
-};
-
 /* Starts as zeros. Used by one thread at a time. */
 struct lock_owner {
     struct lock_request *newest, *spare;
     struct lock_block *blocks; /* the one in use, then full ones; NULL: first_block */
     unsigned block_used;
     uint64_t dependency_lsn;
-    _Atomic uint32_t state;
+    _Atomic uint32_t blocked; /* asleep; it changes under the mutex of the request's bucket */
+    _Atomic bool *watch;      /* optional: a copy of that, which may outlive the owner */
 
     /* Under the graph's mutex. */
     struct lock_request *waiting;
@@ -79,7 +74,7 @@ struct lock_table {
     struct lock_bucket *buckets;
     uint32_t bucket_mask;
     uint64_t timeout_ns; /* 0: none */
-    _Atomic bool failed;
+    _Atomic bool cancelled;
     struct mutex graph;
     uint64_t searches;
     _Atomic uint64_t deadlocks;
@@ -97,8 +92,8 @@ int lock_table_init(struct lock_table *table, struct env *env, uint32_t buckets,
                     uint64_t timeout_ns, redoubt_error *error);
 void lock_table_destroy(struct lock_table *table);
 
-/* Ends every wait, now and later, with REDOUBT_IO. */
-void lock_table_fail(struct lock_table *table);
+/* Ends every wait, now and later, with REDOUBT_CONFLICT. */
+void lock_cancel_waits(struct lock_table *table);
 
 int lock_acquire(struct lock_table *table, struct lock_owner *owner, struct lock_wish *wish,
                  redoubt_error *error);

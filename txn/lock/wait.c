@@ -6,10 +6,19 @@
 #include "base/failpoint.h"
 #include "base/units.h"
 
+static void set_blocked(struct lock_owner *owner, bool blocked)
+{
+    if (owner->watch)
+        *owner->watch = blocked;
+    owner->blocked = blocked;
+}
+
 static void wake(const struct lock_table *table, struct lock_owner *owner)
 {
-    if (atomic_exchange(&owner->state, LOCK_RUNNING) == LOCK_BLOCKED)
-        table->env->ops->wake(table->env, &owner->state, 1);
+    if (!owner->blocked)
+        return;
+    set_blocked(owner, false);
+    table->env->ops->wake(table->env, &owner->blocked, 1);
 }
 
 void lock_regrant(const struct lock_table *table, struct lock_bucket *bucket, uint64_t id)
@@ -23,9 +32,9 @@ void lock_regrant(const struct lock_table *table, struct lock_bucket *bucket, ui
     }
 }
 
-void lock_table_fail(struct lock_table *table)
+void lock_cancel_waits(struct lock_table *table)
 {
-    table->failed = true;
+    table->cancelled = true;
     for (uint32_t i = 0; i <= table->bucket_mask; i++) {
         struct lock_bucket *bucket = &table->buckets[i];
         mutex_lock(table->env, &bucket->mutex);
@@ -63,16 +72,19 @@ static bool closes_cycle(struct lock_table *table, struct lock_owner *self)
     return cycle;
 }
 
-static void sleep_until_woken(struct lock_table *table, struct lock_owner *owner)
+static void sleep_until_woken(struct lock_table *table, const struct lock_request *request)
 {
     struct env *env = table->env;
+    struct lock_owner *owner = request->owner;
+    struct lock_bucket *bucket = lock_bucket_of(table, request->id);
     uint64_t start_ns = table->timeout_ns ? env_now_ns(env) : 0, waited_ns = 0;
-    uint32_t queued = LOCK_QUEUED;
-    atomic_compare_exchange_strong(&owner->state, &queued, LOCK_BLOCKED);
-    while (owner->state == LOCK_BLOCKED && !table->failed) {
+    mutex_lock(env, &bucket->mutex);
+    set_blocked(owner, request->wanted && !table->cancelled);
+    mutex_unlock(env, &bucket->mutex);
+    while (owner->blocked) {
         if (table->timeout_ns && (waited_ns = env_now_ns(env) - start_ns) >= table->timeout_ns)
             return;
-        env->ops->wait(env, &owner->state, LOCK_BLOCKED,
+        env->ops->wait(env, &owner->blocked, true,
                        table->timeout_ns ? table->timeout_ns - waited_ns : ENV_FOREVER);
     }
 }
@@ -84,7 +96,7 @@ static bool withdraw(struct lock_table *table, struct lock_request *request)
     mutex_lock(table->env, &bucket->mutex);
     bool ungranted = request->wanted != 0;
     request->wanted = 0;
-    request->owner->state = LOCK_RUNNING;
+    set_blocked(request->owner, false);
     if (ungranted)
         lock_regrant(table, bucket, request->id);
     mutex_unlock(table->env, &bucket->mutex);
@@ -100,7 +112,7 @@ int lock_await(struct lock_table *table, struct lock_request *request, redoubt_e
     if (!deadlock) {
         mutex_unlock(env, &table->graph);
         failpoint(env, FP_TXN_LOCK_WAIT);
-        sleep_until_woken(table, owner);
+        sleep_until_woken(table, request);
         mutex_lock(env, &table->graph);
     }
     bool refused = withdraw(table, request);
@@ -108,8 +120,8 @@ int lock_await(struct lock_table *table, struct lock_request *request, redoubt_e
     mutex_unlock(env, &table->graph);
     if (!refused)
         return REDOUBT_OK;
-    if (table->failed)
-        return error_set(error, REDOUBT_IO, "the database failed during a wait for a lock");
+    if (table->cancelled)
+        return error_set(error, REDOUBT_CONFLICT, "the wait for a lock was cancelled");
     failpoint(env, deadlock ? FP_TXN_LOCK_DEADLOCK : FP_TXN_LOCK_TIMEOUT);
     if (!deadlock)
         return error_set(error, REDOUBT_CONFLICT, "lock time-out after %" PRIu64 " ms",
