@@ -2,6 +2,8 @@
 #ifndef VERIFY_DATABASE_H
 #define VERIFY_DATABASE_H
 
+#include <stdbool.h>
+
 #include "verify/structure.h"
 
 struct database_report {
