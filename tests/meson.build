@@ -15,6 +15,8 @@ test_env = {
 }
 
 subdir('base')
+subdir('disk')
+subdir('crashtest')
 subdir('engine')
 subdir('campaign')
 subdir('oracle')

@@ -62,6 +62,9 @@ static bool capture_output(struct run *run)
     if (got <= 0)
         return false;
     size_t size = (size_t)got, head = KEEPER_OUTPUT_MAX / 4;
+    /* It is shown as text, and many readers of JSON refuse a NUL. */
+    for (char *nul = bytes; (nul = memchr(nul, '\0', size - (size_t)(nul - bytes)));)
+        *nul = ' ';
     if (ending->output_size + size > KEEPER_OUTPUT_MAX) {
         size_t excess = ending->output_size + size - KEEPER_OUTPUT_MAX;
         ending->output_size -= excess;

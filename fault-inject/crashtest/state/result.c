@@ -4,11 +4,6 @@
 #include "base/units.h"
 #include "fault-inject/crashtest/state/saved.h"
 
-static double seconds(uint64_t duration_ns)
-{
-    return (double)duration_ns / SECOND_NS;
-}
-
 static void put_texts(struct json *json, const char *name, char *const *texts, size_t count)
 {
     json_begin_array(json, name);
@@ -118,9 +113,9 @@ void crashtest_write_json(FILE *out, const struct crashtest_options *options,
     json_put_uint(&json, "states", result->states);
     json_put_uint(&json, "violations", result->violations);
     json_put_uint(&json, "unexplained", result->unexplained);
-    json_put_real(&json, "seconds", seconds(result->duration_ns));
-    json_put_real(&json, "own_seconds_per_state", seconds(result->own_ns / MAX(result->states, 1)));
-    json_put_real(&json, "seconds_per_check", seconds(result->check_ns / MAX(result->checks, 1)));
+    json_put_real(&json, "seconds", (double)result->duration_ns / SECOND_NS);
+    json_put_uint(&json, "own_us_per_state", result->own_ns / MICROSECOND_NS / MAX(result->states, 1));
+    json_put_uint(&json, "us_per_check", result->check_ns / MICROSECOND_NS / MAX(result->checks, 1));
     json_put_uint(&json, "operations", result->operations);
     json_put_uint(&json, "syncs", result->syncs);
     json_put_uint(&json, "bytes_written", result->bytes_written);

@@ -1,0 +1,1 @@
+c_tests += {'name': 'disk/disk', 'sources': files('disk_test.c')}
