@@ -259,6 +259,20 @@ START_TEST(doubt_excuses_only_the_latest_commits_from_the_end)
 }
 END_TEST
 
+START_TEST(a_doubted_vote_that_vanished_is_not_taken_for_a_commit_later)
+{
+    start();
+    oracle_committing(prepared(1, "a=1"));
+    oracle_doubt(oracle, 0);
+    for (int restart = 0; restart < 2; restart++) {
+        oracle_process_ended(oracle);
+        oracle_saw_in_doubt(oracle, NULL, 0);
+    }
+    shows("a=-");
+    CONTENT();
+}
+END_TEST
+
 START_TEST(a_branch_holds_the_state_at_its_lsn)
 {
     start();
@@ -350,4 +364,5 @@ TESTS("oracle", a_lost_commit_is_named_with_its_key,
       a_scan_may_neither_skip_a_key_nor_invent_one, a_dropped_table_takes_its_keys_along,
       a_prepared_transaction_stays_in_doubt_and_keeps_its_locks,
       doubt_excuses_only_the_latest_commits_from_the_end, a_branch_holds_the_state_at_its_lsn,
+      a_doubted_vote_that_vanished_is_not_taken_for_a_commit_later,
       it_agrees_with_brute_force_when_values_are_ambiguous)

@@ -9,7 +9,7 @@
 #include "tools/cli/cli.h"
 
 #define DEFAULT_DURATION_NS (10 * SECOND_NS)
-#define DEFAULT_EXHAUSTIVE_RUNS 2
+#define DEFAULT_EXHAUSTIVE_RUNS 4
 
 static volatile sig_atomic_t interrupted;
 
@@ -155,7 +155,7 @@ static int run(const struct cli_command *command, int argc, char **argv)
         {"sync", "on|off", CLI_SWITCH, &to->recipe.sync,
          "off: acknowledge without syncing, which must lose commits"},
         {"exhaustive", NULL, CLI_FLAG, &to->recipe.exhaustive,
-         "every fault at every step of small workloads (default 2 runs)"},
+         "every fault at every step of small workloads (default 4 runs)"},
         {"shard", "I/N", CLI_TEXT, &given.shard, "do only the Ith of every N runs"},
         {"out", "DIR", CLI_TEXT, &to->out,
          "write result.json and findings here (default: findings only, in redoubt-findings)",

@@ -67,6 +67,7 @@ struct oracle_txn {
     VECTOR(struct write) writes;
     bool voted;        /* it was asked to prepare */
     bool doubted;      /* it may be in doubt or not, whatever its phase */
+    bool gone;         /* a restart has shown that it is not in doubt */
     uint64_t phase_at; /* when a voter's phase was last confirmed */
 };
 

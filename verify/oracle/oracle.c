@@ -142,7 +142,7 @@ void oracle_aborting(struct oracle_txn *txn)
 
 static void saw_listed(struct oracle_txn *txn)
 {
-    bool ended = txn->phase == PHASE_ABORTED ||
+    bool ended = txn->gone || txn->phase == PHASE_ABORTED ||
                  (txn->phase == PHASE_COMMITTING && txn->outcome->fate == ORACLE_PRESENT);
     if (ended && !txn->doubted)
         oracle_fail(txn->oracle, "prepared-outcome", txn->name,
@@ -163,7 +163,7 @@ static void saw_unlisted(struct oracle_txn *txn)
                     "T%u was prepared and never decided, but is no longer in doubt", txn->name);
     else if (txn->phase != PHASE_COMMITTING && txn->phase != PHASE_ABORTED)
         enter(txn, PHASE_ABORTED);
-    else if (txn->phase == PHASE_COMMITTING && !txn->doubted &&
+    else if (txn->phase == PHASE_COMMITTING && !txn->doubted && !txn->gone &&
              txn->outcome->fate == ORACLE_UNDECIDED && !txn->outcome->acknowledged)
         oracle_acknowledged(txn);
 }
@@ -188,6 +188,7 @@ void oracle_saw_in_doubt(struct oracle *oracle, const uint32_t *names, size_t co
         else
             saw_unlisted(txn);
         txn->doubted = false;
+        txn->gone = at == count;
     }
 }
 

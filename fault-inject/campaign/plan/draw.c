@@ -101,7 +101,7 @@ static void draw_chore(struct draw *draw, struct plan_txn *txn)
 
 void draw_txns(struct draw *draw, struct round *round)
 {
-    uint32_t count = draw->recipe->exhaustive ? 4
+    uint32_t count = draw->recipe->exhaustive ? 6
                      : draw_percent(draw, 8)  ? 10 + draw_below(draw, 30)
                                               : 1 + draw_below(draw, 9);
     uint32_t clients = draw->recipe->exhaustive ? 2 : DRAW_FROM(draw, 1, 2, 2, 3, 3, 4, 6);

@@ -126,9 +126,9 @@ void damage_inflict(struct stage *stage, const struct fault *fault)
     run_count(run, counters[fault->kind - FAULT_BIT_FLIP], 1);
     run_count(run, COUNT_DAMAGE_EXCUSED, excused);
     struct story_event *event =
-        run_tell(run, "damage", 0, "%s damages %" PRIu64 " bytes at %" PRIu64 " of %s%s",
-                 words[fault->kind - FAULT_BIT_FLIP], hit.size, hit.offset, path,
-                 excused ? ", in the last flush: its commits may be lost" : "");
+        run_tell(run, "damage", 0, "%s damages %" PRIu64 " byte%s at %" PRIu64 " of %s%s",
+                 words[fault->kind - FAULT_BIT_FLIP], hit.size, hit.size == 1 ? "" : "s",
+                 hit.offset, path, excused ? ", in the last flush: its commits may be lost" : "");
     if (event) {
         snprintf(event->path, sizeof event->path, "%s", path);
         event->offset = hit.offset;

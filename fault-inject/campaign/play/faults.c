@@ -130,8 +130,7 @@ static void follow(struct session *session, unsigned site)
         run_tell(run, "restart", 0, "the log's torn tail is cut");
         break;
     case FP_BUFFER_REPAIR_TORN_PAGE:
-        run_count(run, COUNT_TORN_PAGES, 1);
-        run_tell(run, "restart", 0, "a torn page is repaired");
+        run_tell(run, "restart", 0, "a page is put back from the doublewrite file");
         break;
     case FP_RESTART_CHECKPOINT_AFTER_BEGIN:
         run_tell(run, "checkpoint", 0, "a checkpoint begins");

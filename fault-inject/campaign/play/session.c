@@ -140,7 +140,10 @@ void session_open(struct session *session)
         session_judge_error(session, 0, "opening", status, &error);
         return;
     }
+    uint64_t torn = 0;
+    (void)redoubt_stat(db, "restart.torn_pages", &torn, NULL);
     run_lock(run);
+    run_count(run, COUNT_TORN_PAGES, torn);
     session->db = db;
     session->opened = session->stage->created = true;
     run_tell(run, "opened", 0, "the database is open");
