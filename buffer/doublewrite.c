@@ -35,6 +35,12 @@ int doublewrite_open(struct doublewrite *area, struct env *env, const char *dir,
     char path[ENV_PATH_MAX];
     *area = (struct doublewrite){.salt = salt};
     TRY(env_join_path(path, dir, DOUBLEWRITE_NAME, error));
+    /* If its creator was killed, the data file's name is not durable yet. Ours must not outlive it.
+     */
+    enum env_kind kind;
+    TRY(env_kind(env, path, &kind, error));
+    if (kind == ENV_ABSENT)
+        TRY(env_sync_dir(env, dir, error));
     TRY(env_open(env, path, ENV_CREATE, &area->file, error));
     TRY(env_sync_dir(env, dir, error));
     TRY(env_settle(area->file, error));
