@@ -74,6 +74,9 @@ redoubt = executable('redoubt', command_sources,
 )
 
 subdir('bench/history')
+if not get_option('bench').disabled()
+  subdir('bench')
+endif
 
 if get_option('tests')
   subdir('tests')
