@@ -3,6 +3,7 @@
 #define DB_DB_H
 
 #include "restart/config.h"
+#include "txn/lock/watch.h"
 
 struct engine;
 
@@ -28,16 +29,10 @@ struct engine *db_engine(redoubt_db *db);
  */
 bool db_txn_waiting(const redoubt_txn *txn);
 
-/* Keeps the same answer in *waiting, which can be read even while a commit frees the handle. */
-void db_txn_watch(redoubt_txn *txn, _Atomic bool *waiting);
+/* Reports the waits of the transaction to `watch`, also while a commit frees the handle. */
+void db_txn_watch(redoubt_txn *txn, struct lock_watch *watch);
 
 /* Before closing: every wait for a lock, now or later, ends with REDOUBT_CONFLICT. */
 void db_cancel_waits(redoubt_db *db);
-
-/*
- * The part of a commit or prepare that may block behind another transaction, done ahead while the
- * handle still lives. Follow it with commit or prepare at once, or with abort if it fails.
- */
-int db_txn_validate(redoubt_txn *txn, redoubt_error *error);
 
 #endif

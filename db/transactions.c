@@ -39,20 +39,14 @@ bool db_txn_waiting(const redoubt_txn *txn)
     return txn->locks.blocked;
 }
 
-void db_txn_watch(redoubt_txn *txn, _Atomic bool *waiting)
+void db_txn_watch(redoubt_txn *txn, struct lock_watch *watch)
 {
-    txn->locks.watch = waiting;
+    txn->locks.watch = watch;
 }
 
 void db_cancel_waits(redoubt_db *db)
 {
     lock_cancel_waits(&db->engine->txns->locks);
-}
-
-int db_txn_validate(redoubt_txn *txn, redoubt_error *error)
-{
-    NEED_ERROR(error);
-    return txn_validate(txn, error);
 }
 
 int redoubt_savepoint(redoubt_txn *txn, uint64_t *savepoint, redoubt_error *error)

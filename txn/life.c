@@ -157,10 +157,7 @@ int txn_validate(redoubt_txn *txn, redoubt_error *error)
 {
     const struct scheme *scheme = txn->manager->scheme;
     TRY(txn_enter(txn, error));
-    if (scheme->validate && !txn->validated)
-        TRY(txn_settle(txn, scheme->validate(txn, error), error));
-    txn->validated = true;
-    return REDOUBT_OK;
+    return scheme->validate ? txn_settle(txn, scheme->validate(txn, error), error) : REDOUBT_OK;
 }
 
 int txn_log_commit(redoubt_txn *txn, enum redoubt_outcome outcome, bool wait, uint64_t *lsn,

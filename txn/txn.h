@@ -56,8 +56,7 @@ struct redoubt_txn {
     struct log_chain chain;
     unsigned isolation;
     bool read_only;
-    bool ended;     /* committed or rolled back, and holding no locks */
-    bool validated; /* it can only commit, prepare or abort now */
+    bool ended; /* committed or rolled back, and holding no locks */
     bool committed;
     int doom;          /* the status for which it was rolled back under its user, or 0 */
     bool coarse;       /* a loser that holds group locks */

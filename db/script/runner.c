@@ -30,12 +30,11 @@ enum state {
 };
 
 struct client {
-    struct session session; /* first, so that a session leads to its client */
+    struct session session;
     struct runner *runner;
     char table[REDOUBT_MAX_TABLE_NAME_SIZE + 1]; /* empty: the script's */
     struct statement *queue, **queue_end;        /* the first may be under way */
     enum state state;
-    redoubt_txn *blocks_in; /* during an engine call that may block */
     bool said_waiting, has_thread;
     pthread_t thread;
     pthread_cond_t may_run;
@@ -47,7 +46,7 @@ struct runner {
     const struct script_options *options;
     char table[REDOUBT_MAX_TABLE_NAME_SIZE + 1];
     VECTOR(struct client *) clients;
-    bool has_prepared, restart_awaited;
+    bool has_prepared, restart_awaited, giving_up;
     redoubt_error failure; /* the first; its status is 0 until then */
 
     pthread_mutex_t baton, mutex;
@@ -66,25 +65,11 @@ static void fail(struct runner *runner, const redoubt_error *error)
         runner->failure = *error;
 }
 
-bool session_is_cancelled(const struct session *session)
+static void await_turn(void *context)
 {
-    return ((const struct client *)session)->runner->failure.status != REDOUBT_OK;
-}
-
-void session_may_block(struct session *session, redoubt_txn *txn)
-{
-    struct client *client = (struct client *)session;
-    pthread_mutex_lock(&client->runner->mutex);
-    client->blocks_in = txn;
-    pthread_mutex_unlock(&client->runner->mutex);
-}
-
-int session_resume(struct session *session, int status)
-{
-    struct client *client = (struct client *)session;
+    struct client *client = context;
     struct runner *runner = client->runner;
     pthread_mutex_lock(&runner->mutex);
-    client->blocks_in = NULL;
     if (runner->turn != client) {
         client->state = WANTS_TURN;
         pthread_cond_signal(&runner->changed);
@@ -92,7 +77,6 @@ int session_resume(struct session *session, int status)
             pthread_cond_wait(&client->may_run, &runner->mutex);
     }
     pthread_mutex_unlock(&runner->mutex);
-    return status;
 }
 
 static int stop_at_prepared(const redoubt_indoubt *entry, void *context)
@@ -151,13 +135,12 @@ static void *serve(void *argument)
     return NULL;
 }
 
-/* Twice, since a session that blocks during the first look may just have released an earlier one.
- */
+/* Twice, since a wait that times out during the first look may release an earlier one. */
 static bool is_quiet(const struct runner *runner)
 {
     for (size_t i = 0; i < 2 * runner->clients.count; i++) {
         const struct client *client = runner->clients.items[i % runner->clients.count];
-        if (client->state == RUNNING && !(client->blocks_in && db_txn_waiting(client->blocks_in)))
+        if (client->state == RUNNING && !client->session.watch.waiting)
             return false;
     }
     return true;
@@ -234,8 +217,8 @@ static struct client *next_to_run(const struct runner *runner)
     struct client *next = NULL;
     for (size_t i = 0; i < runner->clients.count; i++) {
         struct client *client = runner->clients.items[i];
-        bool ready = client->state == WANTS_TURN ||
-                     (client->state == IDLE && client->queue && !runner->failure.status);
+        bool ready = client->state == WANTS_TURN || (client->state == IDLE && client->queue &&
+                                                     !runner->failure.status && !runner->giving_up);
         if (ready && (!next || client->queue->line < next->queue->line))
             next = client;
     }
@@ -290,6 +273,8 @@ static int find_client(struct runner *runner, const char *name, struct client **
             !(spare = malloc(sizeof *spare)))
             return error_no_memory(error);
         *spare = (struct client){{runner->db, runner->options}, runner, .queue_end = &spare->queue};
+        spare->session.watch.on_wake = await_turn;
+        spare->session.watch.context = spare;
         pthread_cond_init(&spare->may_run, NULL);
         runner->clients.items[runner->clients.count++] = spare;
     }
@@ -407,31 +392,37 @@ static bool queue_commits(const struct client *client)
     return false;
 }
 
-/* Returns whether any statement still waits. Only a prepared transaction can be in its way now. */
-static bool report_stuck(struct runner *runner)
+static void report_given_up(struct runner *runner, const struct client *client)
 {
-    bool stuck = false;
+    redoubt_error error;
+    error_format(&error, REDOUBT_BUSY, "given up: it still waits at the end of the input%s",
+                 runner->has_prepared ? ", and a transaction is prepared" : "");
+    text_prefix(runner->input, (struct text_position){client->queue->line, 0}, &error);
+    if (queue_commits(client))
+        fail(runner, &error);
+    else if (!runner->failure.status)
+        runner->options->warn(error.message);
+}
+
+/* Ends every wait as a conflict, and drops what was queued behind it. */
+static void give_up_waits(struct runner *runner)
+{
     pthread_mutex_lock(&runner->mutex);
     for (size_t i = 0; i < runner->clients.count; i++) {
-        const struct client *client = runner->clients.items[i];
-        if (client->state == IDLE)
-            continue;
-        redoubt_error error;
-        error_format(&error, REDOUBT_BUSY,
-                     "given up at the end of the input: it waits for a prepared transaction");
-        text_prefix(runner->input, (struct text_position){client->queue->line, 0}, &error);
-        if (queue_commits(client))
-            fail(runner, &error);
-        else
-            runner->options->warn(error.message);
-        stuck = true;
+        struct client *client = runner->clients.items[i];
+        client->session.cancelled = client->state != IDLE;
+        if (client->session.cancelled)
+            report_given_up(runner, client);
     }
+    runner->giving_up = true;
     pthread_mutex_unlock(&runner->mutex);
-    return stuck;
+    db_cancel_waits(runner->db);
+    settle(runner);
 }
 
 static void runner_free(struct runner *runner)
 {
+    runner->closing = true;
     for (size_t i = 0; i < runner->clients.count; i++) {
         struct client *client = runner->clients.items[i];
         pthread_mutex_lock(&runner->mutex);
@@ -463,13 +454,16 @@ static void conduct(struct runner *runner)
     runner->input_ended = true;
     if (timed)
         pthread_join(timekeeper, NULL);
+    /* After a failure, a rollback must not release a waiting write to commit. */
+    if (!runner->failure.status)
+        roll_back_idle(runner);
+    give_up_waits(runner);
     roll_back_idle(runner);
 }
 
 int script_run(redoubt_db *db, struct text_reader *input, const struct script_options *options,
-               bool *stuck, redoubt_error *error)
+               redoubt_error *error)
 {
-    *stuck = false;
     struct runner *runner = malloc(sizeof *runner);
     if (!runner)
         return error_no_memory(error);
@@ -487,11 +481,7 @@ int script_run(redoubt_db *db, struct text_reader *input, const struct script_op
     look_for_prepared(runner);
 
     conduct(runner);
-    *stuck = report_stuck(runner);
     int status = runner->failure.status ? error_copy(error, &runner->failure) : REDOUBT_OK;
-    if (!*stuck) {
-        runner->closing = true;
-        runner_free(runner);
-    }
+    runner_free(runner);
     return status;
 }

@@ -14,12 +14,10 @@ struct script_options {
 };
 
 /*
- * Runs to the end of the input or the first failure, then rolls back what is still open.
- *
- * *stuck is set if a statement still waits for a prepared transaction. Its thread then stays inside
- * the engine: the caller must leave the database open, and exit.
+ * Runs to the end of the input or the first failure, then rolls back what is still open. Afterwards
+ * the database is good only for closing.
  */
 int script_run(redoubt_db *db, struct text_reader *input, const struct script_options *options,
-               bool *stuck, redoubt_error *error);
+               redoubt_error *error);
 
 #endif

@@ -9,9 +9,6 @@
 #include "base/hash.h"
 #include "db/db.h"
 
-#define BLOCKING(session, txn, call)                                                               \
-    session_resume(session, (session_may_block(session, txn), (call)))
-
 FILE *session_begin_line(const struct session *session)
 {
     if (*session->name)
@@ -56,6 +53,8 @@ static int say_if_aborted(const struct session *session, int status, redoubt_err
 {
     if (status != REDOUBT_CONFLICT)
         return status;
+    if (session->cancelled)
+        return REDOUBT_OK;
     FILE *out = session_begin_line(session);
     fputs("aborted (", out);
     escape_text(out, redoubt_string(error->message));
@@ -87,32 +86,26 @@ int session_roll_back(struct session *session, redoubt_error *error)
     return redoubt_abort(take_txn(session), error);
 }
 
-/* Does the waiting that a commit or prepare may need. Aborts the transaction if it cannot go on. */
-static int validate(struct session *session, redoubt_txn *txn, redoubt_error *error)
+static int begin(struct session *session, unsigned flags, redoubt_txn **txn, redoubt_error *error)
 {
-    int status = BLOCKING(session, txn, db_txn_validate(txn, error));
-    if (status == REDOUBT_OK && session_is_cancelled(session))
-        status = error_set(error, REDOUBT_CONFLICT, "the script has failed");
-    if (status != REDOUBT_OK)
-        redoubt_abort(txn, NULL);
-    return status;
+    TRY(redoubt_begin(session->db, flags, txn, error));
+    db_txn_watch(*txn, &session->watch);
+    return REDOUBT_OK;
 }
 
 /* Ends a transaction that the script did not begin. `status` is how its work went. */
-static int finish_own(struct session *session, redoubt_txn *txn, int status, redoubt_error *error)
+static int finish_own(redoubt_txn *txn, int status, redoubt_error *error)
 {
     if (status != REDOUBT_OK) {
         redoubt_abort(txn, NULL);
         return status;
     }
-    TRY(validate(session, txn, error));
     return redoubt_commit(txn, NULL, error);
 }
 
-static int create_if_missing(struct session *session, redoubt_txn *txn, const char *table,
-                             redoubt_error *error)
+static int create_if_missing(redoubt_txn *txn, const char *table, redoubt_error *error)
 {
-    int status = BLOCKING(session, txn, redoubt_table_create(txn, table, error));
+    int status = redoubt_table_create(txn, table, error);
     return status == REDOUBT_EXISTS ? REDOUBT_OK : status;
 }
 
@@ -126,8 +119,8 @@ static int provide_table(struct session *session, const char *table, redoubt_err
     if (session->locked_catalog || map_find(&session->tables_used, hash))
         return REDOUBT_OK;
     redoubt_txn *txn;
-    TRY(redoubt_begin(session->db, 0, &txn, error));
-    TRY(finish_own(session, txn, create_if_missing(session, txn, table, error), error));
+    TRY(begin(session, 0, &txn, error));
+    TRY(finish_own(txn, create_if_missing(txn, table, error), error));
     return map_insert(&session->tables_used, hash) ? REDOUBT_OK : error_no_memory(error);
 }
 
@@ -135,7 +128,7 @@ static int get(struct session *session, redoubt_txn *txn, const struct statement
                redoubt_error *error)
 {
     redoubt_bytes key = statement->words[0], value;
-    int status = BLOCKING(session, txn, redoubt_get(txn, statement->table, key, &value, error));
+    int status = redoubt_get(txn, statement->table, key, &value, error);
     if (status == REDOUBT_NOT_FOUND || status == REDOUBT_NO_TABLE)
         return say_pair(session, key, NULL, error);
     return status ? status : say_pair(session, key, &value, error);
@@ -145,17 +138,16 @@ static int scan(struct session *session, redoubt_txn *txn, const struct statemen
                 redoubt_error *error)
 {
     redoubt_cursor *cursor;
-    int status = BLOCKING(session, txn, redoubt_cursor_open(txn, statement->table, &cursor, error));
+    int status = redoubt_cursor_open(txn, statement->table, &cursor, error);
     if (status)
         return status == REDOUBT_NO_TABLE ? REDOUBT_OK : status;
     redoubt_bytes key, value;
     enum redoubt_seek how = statement->count ? REDOUBT_AT_OR_AFTER : REDOUBT_FIRST;
-    status = BLOCKING(session, txn,
-                      redoubt_cursor_seek(cursor, how, statement->words[0], &key, &value, error));
+    status = redoubt_cursor_seek(cursor, how, statement->words[0], &key, &value, error);
     while (!status && (statement->count < 2 || bytes_compare(key, statement->words[1]) < 0)) {
         status = say_pair(session, key, &value, error);
         if (!status)
-            status = BLOCKING(session, txn, redoubt_cursor_next(cursor, &key, &value, error));
+            status = redoubt_cursor_next(cursor, &key, &value, error);
     }
     redoubt_cursor_close(cursor);
     return status == REDOUBT_NOT_FOUND || status == REDOUBT_NO_TABLE ? REDOUBT_OK : status;
@@ -166,8 +158,7 @@ static int list_tables(struct session *session, redoubt_txn *txn, redoubt_error 
     char after[REDOUBT_MAX_TABLE_NAME_SIZE + 1] = "";
     for (;;) {
         const char *table;
-        int status =
-            BLOCKING(session, txn, redoubt_table_next(txn, *after ? after : NULL, &table, error));
+        int status = redoubt_table_next(txn, *after ? after : NULL, &table, error);
         if (status)
             return status == REDOUBT_NOT_FOUND ? REDOUBT_OK : status;
         snprintf(after, sizeof after, "%s", table);
@@ -176,16 +167,15 @@ static int list_tables(struct session *session, redoubt_txn *txn, redoubt_error 
     }
 }
 
-static int put(struct session *session, redoubt_txn *txn, const struct statement *statement,
-               redoubt_error *error)
+static int put(redoubt_txn *txn, const struct statement *statement, redoubt_error *error)
 {
     const char *table = statement->table;
     redoubt_bytes key = statement->words[0], value = statement->words[1];
-    int status = BLOCKING(session, txn, redoubt_put(txn, table, key, value, error));
+    int status = redoubt_put(txn, table, key, value, error);
     if (status != REDOUBT_NO_TABLE)
         return status;
-    TRY(create_if_missing(session, txn, table, error));
-    return BLOCKING(session, txn, redoubt_put(txn, table, key, value, error));
+    TRY(create_if_missing(txn, table, error));
+    return redoubt_put(txn, table, key, value, error);
 }
 
 static int access_data(struct session *session, redoubt_txn *txn, const struct statement *statement,
@@ -201,12 +191,12 @@ static int access_data(struct session *session, redoubt_txn *txn, const struct s
     case VERB_TABLES:
         return list_tables(session, txn, error);
     case VERB_PUT:
-        return put(session, txn, statement, error);
+        return put(txn, statement, error);
     case VERB_DEL:
-        status = BLOCKING(session, txn, redoubt_delete(txn, table, statement->words[0], error));
+        status = redoubt_delete(txn, table, statement->words[0], error);
         return status == REDOUBT_NOT_FOUND || status == REDOUBT_NO_TABLE ? REDOUBT_OK : status;
     default:
-        return BLOCKING(session, txn, redoubt_table_drop(txn, table, error));
+        return redoubt_table_drop(txn, table, error);
     }
 }
 
@@ -214,9 +204,8 @@ static int access_alone(struct session *session, const struct statement *stateme
                         redoubt_error *error)
 {
     redoubt_txn *txn;
-    TRY(redoubt_begin(session->db, statement->verb < VERB_PUT ? REDOUBT_READ_ONLY : 0, &txn,
-                      error));
-    int status = finish_own(session, txn, access_data(session, txn, statement, error), error);
+    TRY(begin(session, statement->verb < VERB_PUT ? REDOUBT_READ_ONLY : 0, &txn, error));
+    int status = finish_own(txn, access_data(session, txn, statement, error), error);
     return say_if_aborted(session, status, error);
 }
 
@@ -276,9 +265,7 @@ static int end_txn(struct session *session, const struct statement *statement, r
     if (!txn)
         return say(session, "aborted (the engine gave this transaction up earlier)", error);
     uint64_t lsn = 0;
-    int status = validate(session, txn, error);
-    if (!status)
-        status = statement->verb == VERB_COMMIT
+    int status = statement->verb == VERB_COMMIT
                      ? redoubt_commit(txn, &lsn, error)
                      : redoubt_prepare(txn, statement->words[0], NULL, error);
     if (status)
@@ -320,7 +307,7 @@ int session_execute(struct session *session, const struct statement *statement,
                              "a transaction is open already: commit or abort it first");
         session->given_up = false;
         session->tables_used = map_of(NULL, 0);
-        return redoubt_begin(session->db, statement->flags, &session->txn, error);
+        return begin(session, statement->flags, &session->txn, error);
     case VERB_COMMIT_PREPARED:
     case VERB_ABORT_PREPARED:
         return resolve(session, statement, error);

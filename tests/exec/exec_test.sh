@@ -116,6 +116,17 @@ test_open_transactions_do_not_wait_for_the_creation_of_a_table() {
     is out <<<$'z not found\ncommitted\na 1'
 }
 
+test_sessions_that_wake_together_go_on_in_the_order_of_their_lines() {
+    printf '%s\n' 'T0: begin' 'T0: put k 0' T{6..1}': get k' 'T0: commit' | script 0
+    printf '%s\n' T{6..1}': waiting' 'T0: committed' T{6..1}': k 0' | is out
+}
+
+test_a_failed_script_does_not_release_a_waiting_write() {
+    script 2 <<<$'put a 0\nT1: begin\nT1: put a 1\nT2: put a 2\nnonsense'
+    script 0 <<<'get a'
+    is out <<<'a 0'
+}
+
 test_the_rest_of_a_deadlock_victim_never_commits() {
     script 0 <<'EOF'
 put a 0

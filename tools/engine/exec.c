@@ -18,13 +18,7 @@ static int execute(const struct settings *settings, const char *path, struct tex
     if (settings_open(settings, path, &config, &db, &error) != REDOUBT_OK)
         return cli_fail(&error);
     struct script_options options = {stdout, warn, at_terminal, config.txn.lock_timeout_ns != 0};
-    bool stuck;
-    int status = script_run(db, script, &options, &stuck, &error);
-    if (stuck) {
-        /* With sync off, commits may still be in memory. The next open rolls back the rest. */
-        int flushed = redoubt_flush(db, status ? NULL : &error);
-        _exit(status || flushed ? cli_fail(&error) : CLI_FINE);
-    }
+    int status = script_run(db, script, &options, &error);
     return settings_close(db, status, &error) ? cli_fail(&error) : CLI_FINE;
 }
 

@@ -12,6 +12,7 @@
 #define TXN_LOCK_LOCK_H
 
 #include "base/env/sync.h"
+#include "txn/lock/watch.h"
 
 /* A request holds any set of these. A key's gap is the range between it and the key before it. */
 enum lock_mode {
@@ -53,7 +54,7 @@ struct lock_owner {
     unsigned block_used;
     uint64_t dependency_lsn;
     _Atomic uint32_t blocked; /* asleep; it changes under the mutex of the request's bucket */
-    _Atomic bool *watch;      /* optional: a copy of that, which may outlive the owner */
+    struct lock_watch *watch; /* optional */
 
     /* Under the graph's mutex. */
     struct lock_request *waiting;

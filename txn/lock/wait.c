@@ -9,7 +9,7 @@
 static void set_blocked(struct lock_owner *owner, bool blocked)
 {
     if (owner->watch)
-        *owner->watch = blocked;
+        owner->watch->waiting = blocked;
     owner->blocked = blocked;
 }
 
@@ -118,6 +118,8 @@ int lock_await(struct lock_table *table, struct lock_request *request, redoubt_e
     bool refused = withdraw(table, request);
     owner->waiting = NULL;
     mutex_unlock(env, &table->graph);
+    if (owner->watch && owner->watch->on_wake)
+        owner->watch->on_wake(owner->watch->context);
     if (!refused)
         return REDOUBT_OK;
     if (table->cancelled)
