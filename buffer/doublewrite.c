@@ -54,6 +54,26 @@ void doublewrite_close(struct doublewrite *area)
     area->file = NULL;
 }
 
+int doublewrite_peek(struct env *env, const char *dir, uint64_t salt, uint64_t *durable_lsn,
+                     redoubt_error *error)
+{
+    char path[ENV_PATH_MAX];
+    enum env_kind kind;
+    struct doublewrite area = {.salt = salt};
+    *durable_lsn = 0;
+    TRY(env_join_path(path, dir, DOUBLEWRITE_NAME, error));
+    TRY(env_kind(env, path, &kind, error));
+    if (kind != ENV_REGULAR)
+        return REDOUBT_OK;
+    TRY(env_open(env, path, ENV_READ, &area.file, error));
+    int status = read_header(&area, 0, error);
+    if (status == REDOUBT_OK)
+        status = read_header(&area, 1, error);
+    doublewrite_close(&area);
+    *durable_lsn = area.durable_lsn;
+    return status;
+}
+
 int doublewrite_stage(struct doublewrite *area, const struct page_file *data, const uint8_t *pages,
                       uint32_t count, uint64_t durable_lsn, redoubt_error *error)
 {

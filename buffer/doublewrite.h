@@ -31,6 +31,10 @@ int doublewrite_open(struct doublewrite *area, struct env *env, const char *dir,
                      redoubt_error *error);
 void doublewrite_close(struct doublewrite *area);
 
+/* The latest header's durable_lsn, or 0 if there is none or no file. Changes nothing. */
+int doublewrite_peek(struct env *env, const char *dir, uint64_t salt, uint64_t *durable_lsn,
+                     redoubt_error *error);
+
 /* Makes `count` sealed pages durable in the area. */
 int doublewrite_stage(struct doublewrite *area, const struct page_file *data, const uint8_t *pages,
                       uint32_t count, uint64_t durable_lsn, redoubt_error *error);

@@ -1,0 +1,9 @@
+command_sources += files(
+  'arguments.c',
+  'dump.c',
+  'ending.c',
+  'line.c',
+  'records.c',
+  'stats.c',
+  'txns.c',
+)
