@@ -117,6 +117,8 @@ int redoubt_stat(redoubt_db *db, const char *name, uint64_t *value, redoubt_erro
         {"deadlocks", txns->locks.deadlocks},
         {"escalations", txns->escalations},
         {"checkpoints", engine->checkpointer.taken},
+        {"archive.segments", engine->checkpointer.archiver.segments},
+        {"archive.failures", engine->checkpointer.archiver.failures},
         {"log.end_lsn", wal->end_lsn},
         {"log.durable_lsn", wal->durable_lsn},
         {"log.bytes", wal->end_lsn - wal->resume_lsn - WAL_FLUSH_HEADER_SIZE},

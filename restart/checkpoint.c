@@ -135,7 +135,9 @@ static int take(struct engine *engine, uint64_t write_below_lsn, redoubt_error *
     TRY(move_anchors(engine, summary.begin_lsn, error));
     engine->checkpointer.taken++;
     failpoint(engine->env, FP_RESTART_CHECKPOINT_BEFORE_RELEASE);
-    return wal_release(engine->store.wal, summary.keep_lsn, error);
+    uint64_t safe_lsn =
+        archiver_run(&engine->checkpointer.archiver, engine->store.wal, summary.keep_lsn);
+    return wal_release(engine->store.wal, safe_lsn, error);
 }
 
 int checkpoint_take(struct engine *engine, uint64_t write_below_lsn, redoubt_error *error)

@@ -6,7 +6,7 @@
  *    visible from here on, since they are made under the log's mutex.
  * 3. Log those tables and END, and force the log.
  * 4. Point both anchors at BEGIN.
- * 5. Release the log that neither REDO nor any rollback can need.
+ * 5. Release the log that neither REDO nor any rollback can need, once any archive has it.
  *
  * One is taken after every quarter of checkpoint_size, which keeps analysis short. A page may stay
  * dirty through three of them, which keeps write-back cheap.
@@ -15,6 +15,7 @@
 #define RESTART_CHECKPOINT_H
 
 #include "btree/store.h"
+#include "restart/media/archive/archiver.h"
 
 struct engine;
 
@@ -24,6 +25,7 @@ struct checkpointer {
     _Atomic uint64_t throttle_lsn; /* writers past this wait for a checkpoint */
     _Atomic uint32_t attempts;     /* of the worker; throttled writers sleep on it */
     _Atomic uint64_t taken;
+    struct archiver archiver;
 };
 
 /* Writes the pages first dirtied below `write_below_lsn`. It waits for REDO to finish. */

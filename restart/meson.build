@@ -8,3 +8,4 @@ engine_sources += files(
   'redo.c',
   'restart.c',
 )
+subdir('media')

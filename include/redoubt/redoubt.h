@@ -152,6 +152,7 @@ REDOUBT_API const char *redoubt_io_name(const redoubt_db *db);
  *   commits aborts deadlocks escalations checkpoints
  *   log.end_lsn log.durable_lsn log.bytes log.flushes
  *   cache.reads cache.writes
+ *   archive.segments archive.failures
  *   restart.winners restart.losers restart.in_doubt restart.redone restart.undone
  *   restart.torn_pages
  */
