@@ -21,9 +21,7 @@ int checker_open(struct checker *checker, const struct scratch *scratch, const c
         must_push(&checker->jobs, job);
         job->directory = must_format("%s/state-%zu", scratch->path, i);
         job->printed_path = must_format("%s/stdout-%zu", scratch->path, i);
-        char *spare = must_format("%s/spare-%zu", scratch->path, i);
-        job->mirror = mirror_new(job->directory, spare);
-        free(spare);
+        job->mirror = mirror_new(job->directory);
         struct launch launch = {command, .directory = job->directory, .input = -1,
                                 .printed = job->printed_path};
         TRY(keeper_start(&job->keeper, scratch, &launch, error));

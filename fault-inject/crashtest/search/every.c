@@ -1,5 +1,7 @@
 #include "fault-inject/crashtest/search/every.h"
 
+#define WORK_MAX 5000000 /* about a second */
+#define FREE_TRIALS 64
 #define UNITS_MAX 24 /* as good as any larger number: it is never few */
 
 static uint64_t growths(const struct disk_step *step, enum disk_model model)
@@ -105,8 +107,11 @@ bool every_is_few(struct recording *recording, size_t point, enum disk_model mod
         return possible;
     struct every every;
     every_start(&every, point, model);
-    for (uint64_t i = 0; more && i < most; i++, ++*work) {
+    for (uint64_t i = 0; more && i < most && (i < FREE_TRIALS || *work < WORK_MAX); i++) {
         struct state state = state_build(recording, &every.trial);
+        *work += 8 + recording->attributes.count / 2;
+        for (size_t step = 0; step < state.plan.count; step++)
+            *work += state.plan.steps[step].units;
         more = every_next(&every, &state.plan);
         state_free(&state);
     }

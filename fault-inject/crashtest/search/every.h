@@ -20,7 +20,10 @@ void every_start(struct every *every, size_t point, enum disk_model model);
 /* `plan` is that of the state which every->trial has just given. False after the last one. */
 bool every_next(struct every *every, const struct disk_plan *plan);
 
-/* Whether the count ends within `most` trials. Adds the states that it built to *work. */
+/*
+ * Whether the count ends within `most` trials. Finding out can take *work, which starts at 0; once
+ * that has grown large, only a very short count is waited for.
+ */
 bool every_is_few(struct recording *recording, size_t point, enum disk_model model, uint64_t most,
                   uint64_t *work);
 

@@ -6,7 +6,6 @@
 #define MODELS (DISK_HOSTILE + 1)
 #define TIMEOUTS_MAX 4 /* each costs the whole time limit, and more would tell nothing new */
 #define SWEEP 32       /* points are visited in sorted runs, since near states differ little */
-#define COUNTING_WORK 200000 /* states built only to learn whether a point has few */
 
 struct point {
     size_t number;
@@ -127,11 +126,11 @@ static void run_exhaustive(struct explorer *explorer)
 {
     const struct exploration *job = explorer->job;
     enum disk_model chosen = job->options->model;
-    uint64_t work = 0;
+    uint64_t work = 0, most = MIN(job->most_states, 1 << 20) * 2;
     explorer->percent = 100;
     for (size_t i = 0; i < explorer->count && !spent(explorer); i++) {
         struct point *point = &explorer->points[i];
-        uint64_t most = work < COUNTING_WORK ? MIN(job->most_states, 1 << 15) * 2 : 128;
+
         if (!trial_point_exists(job->recording, point->number, chosen)) {
             point->visited = point->exhausted = true;
         } else if (every_is_few(job->recording, point->number, chosen, most, &work)) {

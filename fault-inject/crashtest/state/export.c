@@ -1,4 +1,5 @@
 /* From the disk model to a real directory. Helpers here return 0 or -errno. */
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
@@ -13,18 +14,18 @@
 #include "fault-inject/crashtest/state/tree.h"
 
 #define CHUNK (64 * KIB)
-#define LARGE (256 * KIB) /* from here on, patching a file beats writing it anew */
+#define LARGE (256 * KIB) /* from here on, comparing a file beats writing it anew */
 
-struct large_file {
-    char *path; /* inside the tree */
+/* A file as we left it in a mirror. */
+struct shown_file {
     struct content content;
-    struct stat status; /* as we left it */
-    bool untouched;
+    struct stat status;
+    disk_node node;
 };
 
 struct mirror {
-    char *path, *spare_path;
-    struct map files; /* node -> struct large_file */
+    char *path;
+    struct map files; /* a hash of the path -> struct shown_file */
 };
 
 struct export
@@ -34,7 +35,8 @@ struct export
     int root;
     struct map linked;     /* node -> the path that it got first */
     struct mirror *mirror; /* may be NULL */
-    struct map spares;     /* node -> struct large_file, now in the spare directory */
+    struct map before;     /* the mirror's files, from its last tree */
+    bool times_tell;       /* whether every write to a file changes its time stamps */
     char *failed;          /* the path that could not be written */
 };
 
@@ -106,36 +108,6 @@ int tree_export_file(const struct content *content, uint64_t size, const char *p
     return result < 0 ? error_system(error, -result, "cannot write %s", path) : REDOUBT_OK;
 }
 
-static char *spare_path(const struct mirror *mirror, uint64_t node)
-{
-    return must_format("%s/%u", mirror->spare_path, (unsigned)node);
-}
-
-static bool take_spare(const struct export *export, disk_node node, const char *path)
-{
-    char *spare = spare_path(export->mirror, node);
-    bool taken = chmod(spare, 0600) == 0 && renameat(AT_FDCWD, spare, export->root, path) == 0;
-    free(spare);
-    return taken;
-}
-
-static int export_regular(struct export *export, disk_node node, const char *path)
-{
-    const struct content *content = disk_content(export->tree->disk, node);
-    const struct large_file *spare = map_find(&export->spares, node);
-    if (spare && !take_spare(export, node, path))
-        spare = NULL;
-    int fd = openat(export->root, path,
-                    O_RDWR | O_NOFOLLOW | O_CLOEXEC | (spare ? 0 : O_CREAT | O_EXCL), 0600);
-    if (fd < 0)
-        return -errno;
-    int result = !spare             ? patch_file(fd, &(struct content){0}, content)
-                 : spare->untouched ? patch_file(fd, &spare->content, content)
-                                    : repair_file(fd, content);
-    close(fd);
-    return result;
-}
-
 static int export_symlink(const struct export *export, disk_node node, const char *path)
 {
     char target[PATH_MAX + 1];
@@ -156,28 +128,113 @@ static int set_attributes(const struct export *export, disk_node node, const cha
 {
     const struct attribute_table *table = export->tree->attributes;
     const struct attributes *owner = table && node < table->count ? &table->items[node] : NULL;
-    if (owner && (owner->user || owner->group) && geteuid() == 0)
-        TRY(checked(fchownat(export->root, path, owner->user, owner->group, AT_SYMLINK_NOFOLLOW)));
+    /* Root of a user namespace cannot give a file to a user who is not mapped there. */
+    if (owner && geteuid() == 0 &&
+        fchownat(export->root, path, owner->user, owner->group, AT_SYMLINK_NOFOLLOW) != 0 &&
+        errno != EINVAL && errno != EPERM)
+        return -errno;
     uint32_t mode = disk_mode(export->tree->disk, node);
     if (S_ISLNK(mode))
         return 0;
     return checked(fchmodat(export->root, path, mode & (S_ISDIR(mode) ? 07777 : 01777), 0));
 }
 
-/* Sets its time back, so that even a write within the same clock tick will show. */
-static int remember_large(struct export *export, disk_node node, const char *path)
+static bool same_time(struct timespec a, struct timespec b)
+{
+    return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
+}
+
+static bool is_untouched(const struct stat *now, const struct stat *then)
+{
+    return now->st_mode == then->st_mode && now->st_gid == then->st_gid &&
+           now->st_size == then->st_size && same_time(now->st_mtim, then->st_mtim) &&
+           same_time(now->st_ctim, then->st_ctim);
+}
+
+static bool stop_at_once(void *context, uint64_t index, const struct content_page *page)
+{
+    (void)context;
+    (void)index;
+    (void)page;
+    return false;
+}
+
+/* `held` is what the file at `path` holds: nothing if it is new, and NULL if that is unknown. */
+static int write_regular(struct export *export, disk_node node, const char *path,
+                         const struct content *held)
 {
     const struct content *content = disk_content(export->tree->disk, node);
-    if (!export->mirror || content->size < LARGE)
-        return 0;
-    struct large_file file = {0};
-    const struct timespec times[] = {{.tv_nsec = UTIME_OMIT}, {time(NULL) - 2}};
-    TRY(checked(utimensat(export->root, path, times, 0)));
-    TRY(checked(fstatat(export->root, path, &file.status, 0)));
-    file.path = must(strdup(path));
-    file.content = content_share(content);
-    *(struct large_file *)must(map_insert(&export->mirror->files, node)) = file;
+    int fd = openat(export->root, path, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600);
+    if (fd < 0)
+        return -errno;
+    int result = held ? patch_file(fd, held, content) : repair_file(fd, content);
+    /* Its time is set back, so that even a write within the same clock tick will show. */
+    if (export->mirror)
+        futimens(fd, (struct timespec[]){{.tv_nsec = UTIME_OMIT}, {time(NULL) - 2}});
+    close(fd);
+    return result < 0 ? result : set_attributes(export, node, path);
+}
+
+/* A file with one name in a mirror, where the last tree's file may still be of use. */
+static int mirror_regular(struct export *export, disk_node node, const char *path)
+{
+    const struct disk *disk = export->tree->disk;
+    struct shown_file now = {*disk_content(disk, node), .node = node};
+    uint64_t key = hash_bytes(0, path, strlen(path)) >> 1;
+    const struct shown_file *then = map_find(&export->before, key);
+    bool same_file = then && fstatat(export->root, path, &now.status, AT_SYMLINK_NOFOLLOW) == 0 &&
+                     S_ISREG(now.status.st_mode) && now.status.st_ino == then->status.st_ino &&
+                     now.status.st_nlink == 1 && now.status.st_uid == then->status.st_uid;
+    bool untouched = same_file && export->times_tell && is_untouched(&now.status, &then->status);
+    if (!untouched || then->node != node || now.status.st_mode != disk_mode(disk, node) ||
+        then->content.size != now.content.size ||
+        !content_diff(&then->content, &now.content, stop_at_once, NULL)) {
+        bool reused = same_file && then->node == node && now.content.size >= LARGE &&
+                      fchmodat(export->root, path, 0600, 0) == 0;
+        if (!reused)
+            TRY(scratch_remove_at(export->root, path));
+        const struct content empty = {0};
+        TRY(write_regular(export, node, path,
+                          !reused     ? &empty
+                          : untouched ? &then->content
+                                      : NULL));
+        TRY(checked(fstatat(export->root, path, &now.status, AT_SYMLINK_NOFOLLOW)));
+    }
+    now.content = content_share(&now.content);
+    *(struct shown_file *)must(map_insert(&export->mirror->files, key)) = now;
     return 0;
+}
+
+static int remove_strays(struct export *export, disk_node directory, const char *path)
+{
+    struct dirent **entries;
+    int count = scandirat(export->root, path, &entries, NULL, NULL),
+        result = MIN(checked(count), 0);
+    for (int i = 0; i < count; i++) {
+        const char *name = entries[i]->d_name;
+        if (result == 0 && strcmp(name, ".") && strcmp(name, "..") &&
+            !disk_lookup(export->tree->disk, directory, name)) {
+            char *stray = must_format("%s/%s", path, name);
+            result = scratch_remove_at(export->root, stray);
+            free(stray);
+        }
+        free(entries[i]);
+    }
+    if (count >= 0)
+        free(entries);
+    return result;
+}
+
+/* Leaves a directory that we can write in at `path`. Only a mirror may have one there already. */
+static int make_directory(const struct export *export, int parent, const char *path)
+{
+    struct stat status;
+    if (export->mirror && fstatat(parent, path, &status, AT_SYMLINK_NOFOLLOW) == 0) {
+        if (S_ISDIR(status.st_mode))
+            return (status.st_mode & 0700) == 0700 ? 0 : checked(fchmodat(parent, path, 0700, 0));
+        TRY(scratch_remove_at(parent, path));
+    }
+    return checked(mkdirat(parent, path, 0700));
 }
 
 static int export_entries(struct export *export, disk_node directory, const char *path);
@@ -185,25 +242,31 @@ static int export_entries(struct export *export, disk_node directory, const char
 static int export_node(struct export *export, disk_node node, const char *path)
 {
     uint32_t mode = disk_mode(export->tree->disk, node);
+    bool one_name = disk_links(export->tree->disk, node) == 1;
+    if (S_ISDIR(mode)) {
+        TRY(make_directory(export, export->root, path));
+        return export_entries(export, node, path);
+    }
+    if (export->mirror && S_ISREG(mode) && one_name)
+        return mirror_regular(export, node, path);
+    if (export->mirror)
+        TRY(scratch_remove_at(export->root, path));
     char *const *first = map_find(&export->linked, node);
     if (first)
         return checked(linkat(export->root, *first, export->root, path, 0));
-    if (S_ISDIR(mode)) {
-        TRY(checked(mkdirat(export->root, path, 0700)));
-        return export_entries(export, node, path);
-    }
-    TRY(S_ISREG(mode)   ? export_regular(export, node, path)
-        : S_ISLNK(mode) ? export_symlink(export, node, path)
-                        : checked(mknodat(export->root, path, mode, 0)));
-    TRY(set_attributes(export, node, path));
-    if (disk_links(export->tree->disk, node) == 1)
-        return remember_large(export, node, path);
-    *(char **)must(map_insert(&export->linked, node)) = must(strdup(path));
-    return 0;
+    if (!one_name)
+        *(char **)must(map_insert(&export->linked, node)) = must(strdup(path));
+    if (S_ISREG(mode))
+        return write_regular(export, node, path, &(struct content){0});
+    TRY(S_ISLNK(mode) ? export_symlink(export, node, path)
+                      : checked(mknodat(export->root, path, mode, 0)));
+    return set_attributes(export, node, path);
 }
 
 static int export_entries(struct export *export, disk_node directory, const char *path)
 {
+    if (export->mirror)
+        TRY(remove_strays(export, directory, path));
     struct disk_entry entry;
     for (size_t i = 0; disk_list(export->tree->disk, directory, i, &entry); i++) {
         char *child = must_format("%s/%s", path, entry.name);
@@ -219,9 +282,12 @@ static int export_entries(struct export *export, disk_node directory, const char
 
 static int export_root(struct export *export, redoubt_error *error)
 {
-    if (mkdir(export->path, 0700) != 0 ||
+    if (make_directory(export, AT_FDCWD, export->path) != 0 ||
         (export->root = open(export->path, O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC)) < 0)
         return error_system(error, errno, "cannot make %s", export->path);
+    /* On tmpfs, a store through a mapping can leave the time stamps as they were. */
+    struct statfs system;
+    export->times_tell = fstatfs(export->root, &system) == 0 && system.f_type != TMPFS_MAGIC;
     export->linked = map_of(NULL, sizeof(char *));
     int result = export_entries(export, DISK_ROOT, "."), status = REDOUBT_OK;
     if (result < 0)
@@ -242,68 +308,28 @@ int tree_export(const struct tree *tree, const char *path, redoubt_error *error)
     return export_root(&(struct export){tree, path}, error);
 }
 
-struct mirror *mirror_new(const char *path, const char *spare_directory)
+struct mirror *mirror_new(const char *path)
 {
     struct mirror *mirror = must_zalloc(1, sizeof *mirror);
-    *mirror = (struct mirror){must(strdup(path)), must(strdup(spare_directory)),
-                              map_of(NULL, sizeof(struct large_file))};
+    *mirror = (struct mirror){must(strdup(path)), map_of(NULL, sizeof(struct shown_file))};
     return mirror;
 }
 
 static void free_files(struct map *files)
 {
-    uint64_t node;
-    struct large_file *file;
-    for (size_t at = 0; (file = map_next(files, &at, &node));) {
-        free(file->path);
+    uint64_t key;
+    struct shown_file *file;
+    for (size_t at = 0; (file = map_next(files, &at, &key));)
         content_free(&file->content);
-    }
     map_free(files);
-}
-
-static bool same_time(struct timespec a, struct timespec b)
-{
-    return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
-}
-
-/* Moves the large files that are still in place to the spare directory. */
-static void put_aside(struct mirror *mirror, struct map *files)
-{
-    struct statfs system;
-    if (files->count == 0 || mkdir(mirror->spare_path, 0700) != 0)
-        return;
-    /* On tmpfs, a store through a mapping can leave the time stamps as they were. */
-    bool times_tell = statfs(mirror->spare_path, &system) == 0 && system.f_type != TMPFS_MAGIC;
-    uint64_t node;
-    struct large_file *file;
-    for (size_t at = 0; (file = map_next(files, &at, &node));) {
-        char *path = must_format("%s/%s", mirror->path, file->path);
-        char *spare = spare_path(mirror, node), *real = realpath(path, NULL);
-        size_t inside = strlen(mirror->path);
-        struct stat now;
-        if (real && strncmp(real, mirror->path, inside) == 0 && real[inside] == '/' &&
-            lstat(path, &now) == 0 && S_ISREG(now.st_mode) && now.st_nlink == 1 &&
-            now.st_ino == file->status.st_ino && now.st_uid == file->status.st_uid &&
-            rename(path, spare) == 0)
-            file->untouched = times_tell && same_time(now.st_mtim, file->status.st_mtim) &&
-                              same_time(now.st_ctim, file->status.st_ctim);
-        free(real);
-        free(spare);
-        free(path);
-    }
 }
 
 int mirror_show(struct mirror *mirror, const struct tree *tree, redoubt_error *error)
 {
-    struct export export = {tree, mirror->path, .mirror = mirror, .spares = mirror->files};
-    mirror->files = map_of(NULL, sizeof(struct large_file));
-    put_aside(mirror, &export.spares);
-    int result = scratch_remove_at(AT_FDCWD, mirror->path);
-    int status = result < 0 ? error_system(error, -result, "cannot clear %s", mirror->path)
-                            : export_root(&export, error);
-    if (export.spares.count > 0)
-        scratch_remove_at(AT_FDCWD, mirror->spare_path);
-    free_files(&export.spares);
+    struct export export = {tree, mirror->path, .mirror = mirror, .before = mirror->files};
+    mirror->files = map_of(NULL, sizeof(struct shown_file));
+    int status = export_root(&export, error);
+    free_files(&export.before);
     return status;
 }
 
@@ -318,6 +344,5 @@ void mirror_free(struct mirror *mirror)
         return;
     mirror_forget(mirror);
     free(mirror->path);
-    free(mirror->spare_path);
     free(mirror);
 }

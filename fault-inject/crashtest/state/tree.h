@@ -41,11 +41,11 @@ int tree_export_file(const struct content *content, uint64_t size, const char *p
                      redoubt_error *error);
 
 /*
- * A directory that shows one tree after another, whatever was done to it in between. Large files
- * are kept and patched, so that a state costs what differs and not what it holds.
+ * A directory that shows one tree after another, whatever was done to it in between. What is still
+ * right stays, and large files are patched, so that a state costs what differs, not what it holds.
  */
 struct mirror;
-struct mirror *mirror_new(const char *path, const char *spare_path);
+struct mirror *mirror_new(const char *path);
 int mirror_show(struct mirror *mirror, const struct tree *tree, redoubt_error *error);
 /* Must be called before the data that the last tree refers to goes away. */
 void mirror_forget(struct mirror *mirror);
