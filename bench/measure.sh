@@ -2,7 +2,7 @@
 # One measurement of each kind of row. bench/run calls measure_KIND in a subshell under `set -e`,
 # with $row, $engine and the array $options set. It prints "metric value" lines.
 #
-# Loads and crashes are made once, under $scratch, and each measurement gets a copy in $work.
+# $work is an empty directory for one measurement. What later rounds reuse is kept in $scratch.
 
 # Redoubt's variants are engines of their own.
 settings_of() {
@@ -33,28 +33,28 @@ measured() {
     drive "$@"
 }
 
-# Real blocks, with nothing left to write back while the clock runs.
-copy() {
-    cp -a --sparse=never --reflink=never "$1" "$2"
-    sync -f "$2"
+# Leaves nothing to write back while a clock runs.
+settle() {
+    find "$1" -exec sync {} +
 }
 
-# Sets $loaded to a database that holds the row's keys.
+# load DIR. A copy would be quicker, but leaves the kernel's cache in a state that the engine's own
+# writes never would, and that costs some engines more than others.
 load() {
-    local keys=200000
-    if [[ ${options[*]} =~ .*--keys\ ([0-9]+) ]]; then keys=${BASH_REMATCH[1]}; fi
-    loaded=$scratch/load-$(store_of "$engine")-$keys
-    [ ! -d "$loaded" ] || return 0
-    mkdir "$work/load"
-    drive load "$work/load" --cache 256M --sync on --checkpoints on
-    mv "$work/load" "$loaded"
+    mkdir "$1"
+    drive load "$1" --cache 256M --sync on --checkpoints on
+    settle "$1"
 }
 
 # crash DIR TRANSACTIONS [OPTIONS]
 crash() {
     local status=0
-    { drive crash "$1" --transactions "$2" "${@:3}" 2>&3; } 3>&2 2>/dev/null || status=$?
-    [ "$status" = 137 ] # SIGKILL
+    drive crash "$1" --transactions "$2" "${@:3}" 2>"$work/errors" || status=$?
+    if [ "$status" != 137 ]; then # SIGKILL
+        cat "$work/errors" >&2
+        return 1
+    fi
+    settle "$1"
 }
 
 # The same state for every engine, whether it wrote its files through the kernel's cache or not.
@@ -68,15 +68,18 @@ measure_device() {
 }
 
 measure_write() {
-    load
-    copy "$loaded" "$work/db"
+    load "$work/db"
     measured run "$work/db" --duration "$seconds"
 }
 
-# Reads change nothing, so they need no copy; and they are steady enough to need only half the time.
+# Reads change nothing, so one load serves them all; and they are steady enough for half the time.
 measure_read() {
-    load
-    sync -f "$loaded"
+    local loaded=$scratch/read-$engine
+    [[ ! ${options[*]} =~ .*--keys\ ([0-9]+) ]] || loaded+=-${BASH_REMATCH[1]}
+    if [ ! -d "$loaded" ]; then
+        load "$work/db"
+        mv "$work/db" "$loaded"
+    fi
     measured run "$loaded" --duration "$(awk -v s="$seconds" 'BEGIN { printf "%.3f", s / 2 }')"
 }
 
@@ -84,12 +87,12 @@ measure_restart() {
     local transactions=$backlog crashed=$scratch/$row-$engine
     [ "$row" != instant-10x ] || transactions=$((10 * backlog))
     if [ ! -d "$crashed" ]; then
-        load
-        copy "$loaded" "$work/crash"
+        load "$work/crash"
         crash "$work/crash" "$transactions"
         mv "$work/crash" "$crashed"
     fi
-    copy "$crashed" "$work/db"
+    cp -a --sparse=never --reflink=never "$crashed" "$work/db"
+    settle "$work/db"
     set_page_cache "$work/db"
     measured restart "$work/db" --transactions "$transactions"
 }
@@ -106,15 +109,14 @@ timed() {
 # A dump alone, then the same dump plus the log of the transactions that followed it.
 measure_restore() {
     local data_mib
-    load
-    copy "$loaded" "$work/db"
+    load "$work/db"
     data_mib=$(($(stat -c %s "$work/db/data") / 1048576))
     echo "data_mib $data_mib"
     timed backup_mib_rate "$data_mib" backup "$work/db" "$work/dump"
     timed restore_mib_rate "$data_mib" restore "$work/dump" "$work/plain"
     drive restart "$work/plain" --transactions 0 >/dev/null
     crash "$work/db" "$backlog" --checkpoints off
-    sync -f "$work"
+    settle "$work"
     set_page_cache "$work/db/log"
     timed replay_rate "$backlog" restore "$work/dump" "$work/replayed" --log "$work/db/log"
     drive restart "$work/replayed" --transactions "$backlog" >/dev/null

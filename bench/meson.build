@@ -33,3 +33,10 @@ executable('bench-device', 'device.c',
   link_with: bench_common,
   dependencies: [dependency('liburing'), cc.find_library('m')],
 )
+
+test('bench', find_program('bash'),
+  args: [files('test.sh'), bench_drivers],
+  env: {'REDOUBT': redoubt.full_path(), 'REDOUBT_SOURCE': meson.project_source_root()},
+  suite: 'slow',
+  timeout: 300,
+)

@@ -8,7 +8,7 @@
 #include "base/rng.h"
 
 #define YIELDING_ATTEMPTS 2
-#define BACKOFF_START_US 50
+#define BACKOFF_START_US UINT64_C(50)
 #define BACKOFF_DOUBLINGS 6
 
 struct crew {
