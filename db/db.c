@@ -116,6 +116,7 @@ int redoubt_stat(redoubt_db *db, const char *name, uint64_t *value, redoubt_erro
         {"aborts", txns->aborts},
         {"deadlocks", txns->locks.deadlocks},
         {"escalations", txns->escalations},
+        {"versions.bytes", txns->version_bytes},
         {"checkpoints", engine->checkpointer.taken},
         {"archive.segments", engine->checkpointer.archiver.segments},
         {"archive.failures", engine->checkpointer.archiver.failures},

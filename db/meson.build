@@ -1,5 +1,6 @@
 engine_sources += files(
   'access.c',
+  'constraints.c',
   'db.c',
   'names.c',
   'options.c',

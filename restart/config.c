@@ -21,7 +21,7 @@ struct engine_config engine_config_default(void)
                 .lock_escalation = 4096,
                 .lock_buckets = 16384,
                 .version_memory = 64 * MIB,
-                .write_set_memory = 128 * MIB},
+                .write_set_memory = 256 * MIB},
         .page_size = PAGE_MAX_SIZE,
         .sector_size = 4096,
         .extent_size = WAL_MAX_EXTENT_SIZE,

@@ -1,5 +1,6 @@
 /* Finding, creating, dropping and listing tables. */
 #include "btree/garbage.h"
+#include "txn/schemes/scheme.h"
 #include "txn/tables.h"
 
 /* A change to the catalog counts as one to the table that it names. */
@@ -18,6 +19,8 @@ int txn_table_look_up(redoubt_txn *txn, struct txn_table *table, redoubt_error *
     if (status == REDOUBT_OK && root < FIRST_TABLE_PAGE)
         return store_damage(catalog.store, CATALOG_ROOT, "a catalog entry is malformed", error);
     table->tree.root = root;
+    if (txn->manager->scheme->see_table)
+        TRY(txn->manager->scheme->see_table(txn, table, error));
     table->generation = txn->generation;
     return REDOUBT_OK;
 }
@@ -26,6 +29,17 @@ static int lock_catalog(redoubt_txn *txn, unsigned modes, redoubt_error *error)
 {
     struct lock_wish wish = {CATALOG_LOCK, 0, modes, LOCK_WAIT};
     return lock_acquire(&txn->manager->locks, &txn->locks, &wish, error);
+}
+
+/* With the table locked. */
+static int begin_change(redoubt_txn *txn, struct txn_table *table, redoubt_error *error)
+{
+    const struct scheme *scheme = txn->manager->scheme;
+    TRY(lock_catalog(txn, LOCK_IX, error));
+    if (scheme->change_table)
+        TRY(scheme->change_table(txn, table, error));
+    table->written = true;
+    return REDOUBT_OK;
 }
 
 static int create(redoubt_txn *txn, const char *name, redoubt_error *error)
@@ -44,7 +58,7 @@ static int create(redoubt_txn *txn, const char *name, redoubt_error *error)
     if (status != REDOUBT_NO_TABLE)
         return status;
     TRY(txn_lock_table(txn, table, LOCK_X, LOCK_WAIT, error));
-    TRY(lock_catalog(txn, LOCK_IX, error));
+    TRY(begin_change(txn, table, error));
     TRY(btree_create(&table->tree, &txn->chain, error));
     uint8_t cell[CELL_MAX_SIZE];
     cell_make_branch(cell, table->tree.name, table->tree.root);
@@ -58,7 +72,7 @@ static int drop(redoubt_txn *txn, const char *name, redoubt_error *error)
     struct txn_table *table;
     TRY(txn_check_writable(txn, error));
     TRY(txn_table_open(txn, name, LOCK_X, &table, error));
-    TRY(lock_catalog(txn, LOCK_IX, error));
+    TRY(begin_change(txn, table, error));
     struct tree catalog = catalog_for(txn, table->tree.group);
     TRY(btree_write(&catalog, &(struct btree_write){{&txn->chain}, table->tree.name}, error));
     uint32_t root = table->tree.root;
@@ -90,7 +104,9 @@ static int next_name(redoubt_txn *txn, const char *after, redoubt_error *error)
     struct btree_query query = {after ? REDOUBT_AFTER : REDOUBT_FIRST,
                                 bytes_of(after, after ? strlen(after) : 0)};
     struct btree_position found;
-    TRY(btree_seek(&catalog, &query, &found, NULL, error));
+    const struct scheme *scheme = txn->manager->scheme;
+    TRY(scheme->seek_table ? scheme->seek_table(txn, &catalog, &query, &found, error)
+                           : btree_seek(&catalog, &query, &found, NULL, error));
     if (found.key.size == 0 || found.key.size > REDOUBT_MAX_TABLE_NAME_SIZE ||
         memchr(found.key.data, 0, found.key.size))
         return store_damage(catalog.store, found.page, "a catalog entry is malformed", error);

@@ -1,6 +1,7 @@
 /* The registry of transactions, and how one begins and ends. */
 #include "base/failpoint.h"
 #include "btree/garbage.h"
+#include "txn/constraints.h"
 #include "txn/cursor.h"
 #include "txn/schemes/scheme.h"
 #include "txn/tables.h"
@@ -50,6 +51,7 @@ void txn_manager_close(struct txn_manager *manager)
     }
     if (manager->scheme->close)
         manager->scheme->close(manager);
+    constraints_free(manager);
     lock_table_destroy(&manager->locks);
     env_free(manager->env, manager);
 }
@@ -153,11 +155,15 @@ void txn_end(redoubt_txn *txn, uint64_t commit_lsn)
     }
 }
 
-int txn_validate(redoubt_txn *txn, redoubt_error *error)
+int txn_validate(redoubt_txn *txn, bool preparing, redoubt_error *error)
 {
     const struct scheme *scheme = txn->manager->scheme;
     TRY(txn_enter(txn, error));
-    return scheme->validate ? txn_settle(txn, scheme->validate(txn, error), error) : REDOUBT_OK;
+    if (txn->manager->constraints)
+        TRY(txn_settle(txn, constraints_check_commit(txn, error), error));
+    if (!scheme->validate)
+        return REDOUBT_OK;
+    return txn_settle(txn, scheme->validate(txn, preparing, error), error);
 }
 
 int txn_log_commit(redoubt_txn *txn, enum redoubt_outcome outcome, bool wait, uint64_t *lsn,
@@ -235,7 +241,7 @@ int txn_finish(redoubt_txn *txn, uint64_t *lsn, uint64_t *ticket, redoubt_error 
 
 int txn_commit(redoubt_txn *txn, uint64_t *lsn, uint64_t *ticket, redoubt_error *error)
 {
-    int status = txn_validate(txn, error);
+    int status = txn_validate(txn, false, error);
     return status == REDOUBT_OK ? txn_finish(txn, lsn, ticket, error)
                                 : txn_give_up(txn, status, error);
 }

@@ -1,5 +1,6 @@
 engine_sources += files(
   'catalog.c',
+  'constraints.c',
   'cursor.c',
   'life.c',
   'lock/lock.c',
@@ -10,8 +11,16 @@ engine_sources += files(
   'records/types.c',
   'relock.c',
   'rollback.c',
+  'schemes/deferred/access.c',
+  'schemes/deferred/commit.c',
+  'schemes/deferred/keyset.c',
+  'schemes/deferred/sets.c',
+  'schemes/deferred/versions.c',
   'schemes/locking.c',
+  'schemes/multiversion.c',
+  'schemes/optimistic.c',
   'schemes/scheme.c',
+  'schemes/timestamp.c',
   'statements.c',
   'tables.c',
 )

@@ -90,7 +90,7 @@ int txn_prepare(redoubt_txn *txn, redoubt_bytes gid, int *read_only, redoubt_err
 {
     int status = check_gid(gid, error);
     if (status == REDOUBT_OK)
-        status = txn_validate(txn, error);
+        status = txn_validate(txn, true, error);
     bool leaves = status == REDOUBT_OK && read_only && !txn->chain.undo_next;
     if (read_only)
         *read_only = leaves;

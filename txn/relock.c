@@ -6,6 +6,7 @@
  */
 #include "base/failpoint.h"
 #include "txn/prepare.h"
+#include "txn/schemes/scheme.h"
 #include "txn/tables.h"
 
 static int force(redoubt_txn *txn, uint64_t id, unsigned modes, redoubt_error *error)
@@ -35,9 +36,17 @@ static int relock_gap(redoubt_txn *txn, struct txn_table *table, redoubt_bytes k
     }
 }
 
+static int relock_table(redoubt_txn *txn, struct txn_table *table, redoubt_error *error)
+{
+    const struct scheme *scheme = txn->manager->scheme;
+    TRY(txn_lock_table(txn, table, LOCK_X, LOCK_FORCE, error));
+    return scheme->revive ? scheme->revive(txn, table, NULL, error) : REDOUBT_OK;
+}
+
 static int relock_step(redoubt_txn *txn, const struct undo_step *step, redoubt_error *error)
 {
     const struct record_row *row = &step->row;
+    const struct scheme *scheme = txn->manager->scheme;
     struct txn_table *table;
     if (step->record.type > RECORD_DELETE || row->root == GARBAGE_ROOT)
         return REDOUBT_OK;
@@ -46,11 +55,12 @@ static int relock_step(redoubt_txn *txn, const struct undo_step *step, redoubt_e
         TRY(force(txn, CATALOG_LOCK, LOCK_IX, error));
         key.size = MIN(key.size, REDOUBT_MAX_TABLE_NAME_SIZE);
         TRY(txn_table_named(txn, key, &table, error));
-        return txn_lock_table(txn, table, LOCK_X, LOCK_FORCE, error);
+        return relock_table(txn, table, error);
     }
     TRY(txn_table_named(txn, row->table, &table, error));
     TRY(txn_lock_table(txn, table, LOCK_IX, LOCK_FORCE, error));
-    if (table->key_locks / ESCALATION_PATIENCE > txn->manager->config.lock_escalation)
+    if (!scheme->revive &&
+        table->key_locks / ESCALATION_PATIENCE > txn->manager->config.lock_escalation)
         TRY(txn_escalate(txn, table, LOCK_FORCE, error));
     if (table->modes & LOCK_X)
         return REDOUBT_OK;
@@ -59,6 +69,10 @@ static int relock_step(redoubt_txn *txn, const struct undo_step *step, redoubt_e
         txn_key_wish(table, &key, LOCK_X | (deleted ? LOCK_GAP_X : 0), LOCK_FORCE);
     TRY(txn_lock_key(txn, table, &wish, error));
     table->tree.root = row->root;
+    if (scheme->revive)
+        return scheme->revive(txn, table, row, error) == REDOUBT_OK
+                   ? REDOUBT_OK
+                   : relock_table(txn, table, error);
     return deleted ? relock_gap(txn, table, key, error) : REDOUBT_OK;
 }
 

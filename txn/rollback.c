@@ -65,6 +65,8 @@ int txn_savepoint(redoubt_txn *txn, uint64_t *id, redoubt_error *error)
 {
     const struct scheme *scheme = txn->manager->scheme;
     TRY(txn_enter(txn, error));
+    if (txn->checking)
+        return txn_check_writable(txn, error);
     struct savepoint savepoint = {++txn->savepoints_made, txn->chain.undo_next,
                                   scheme->mark ? scheme->mark(txn) : 0};
     if (!vector_push(txn->manager->env, &txn->savepoints, savepoint))
@@ -77,6 +79,8 @@ int txn_rollback(redoubt_txn *txn, uint64_t id, redoubt_error *error)
 {
     const struct scheme *scheme = txn->manager->scheme;
     TRY(txn_enter(txn, error));
+    if (txn->checking)
+        return txn_check_writable(txn, error);
     size_t count = txn->savepoints.count;
     while (count && txn->savepoints.items[count - 1].id > id)
         count--;

@@ -1,4 +1,5 @@
 /* Reads and writes of single keys, and what surrounds every statement. */
+#include "txn/constraints.h"
 #include "txn/schemes/scheme.h"
 #include "txn/tables.h"
 
@@ -38,6 +39,8 @@ int txn_settle_write(redoubt_txn *txn, uint64_t undo_next, int status, redoubt_e
 
 int txn_check_writable(const redoubt_txn *txn, redoubt_error *error)
 {
+    if (txn->checking)
+        return error_set(error, REDOUBT_INVALID, "a constraint's check may only read");
     return txn->read_only ? error_set(error, REDOUBT_INVALID, "the transaction is read-only")
                           : REDOUBT_OK;
 }
@@ -58,7 +61,7 @@ static int get(redoubt_txn *txn, const char *name, redoubt_bytes key, bool for_u
     struct txn_table *table;
     struct key_buffer copy; /* the key may be the last value, which is about to be overwritten */
     TRY(check_size(key, "key", key_limit(txn->manager->store->page_size), error));
-    if (for_update)
+    if (for_update && !txn->checking)
         TRY(txn_check_writable(txn, error));
     key_set(&copy, key);
     TRY(txn_table_open(txn, name, for_update ? LOCK_IX : LOCK_IS, &table, error));
@@ -84,7 +87,11 @@ static int write_pair(redoubt_txn *txn, const char *name, redoubt_bytes key,
     if (value)
         TRY(check_size(*value, "value", REDOUBT_MAX_VALUE_SIZE, error));
     TRY(txn_table_open(txn, name, LOCK_IX, &table, error));
-    return txn->manager->scheme->write(txn, table, key, value, error);
+    if (txn->manager->constraints)
+        TRY(constraints_check_write(txn, &(redoubt_write){table->name, key, value}, error));
+    TRY(txn->manager->scheme->write(txn, table, key, value, error));
+    table->written = true;
+    return REDOUBT_OK;
 }
 
 int txn_write(redoubt_txn *txn, const char *table, redoubt_bytes key, const redoubt_bytes *value,

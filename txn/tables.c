@@ -52,6 +52,7 @@ int txn_table_named(redoubt_txn *txn, redoubt_bytes name, struct txn_table **fou
                                         bytes_of(table->name, name.size)};
             table->id = id;
             table->modes = 0;
+            table->written = false;
             table->key_locks = 0;
             table->escalate_at = txn->manager->config.lock_escalation;
             table->generation = txn->generation - 1;

@@ -16,6 +16,7 @@
 #include "txn/lock/lock.h"
 #include "wal/lookup.h"
 
+struct constraint;
 struct scheme;
 
 struct txn_manager {
@@ -24,6 +25,7 @@ struct txn_manager {
     struct txn_config config;
     const struct scheme *scheme;
     void *scheme_state;
+    struct constraint *constraints;
     struct lock_table locks;
     _Atomic unsigned coarse_losers; /* see relock.c */
 
@@ -33,7 +35,7 @@ struct txn_manager {
     redoubt_txn *newest;
     uint64_t next_id, open_handles;
     uint64_t commits, aborts;
-    _Atomic uint64_t escalations;
+    _Atomic uint64_t escalations, version_bytes;
 };
 
 /* A table as one transaction knows it. It lives as long as the transaction. */
@@ -41,6 +43,7 @@ struct txn_table {
     struct tree tree; /* root 0: there is no such table */
     uint64_t id;      /* a hash of its name: its lock, and the seed of its keys' locks */
     unsigned modes;   /* held on that lock */
+    bool written;
     uint64_t key_locks, escalate_at;
     uint64_t generation; /* the transaction's, when `tree.root` was looked up */
     struct txn_table *next;
@@ -58,6 +61,7 @@ struct redoubt_txn {
     bool read_only;
     bool ended; /* committed or rolled back, and holding no locks */
     bool committed;
+    bool checking;     /* a constraint's check is running */
     int doom;          /* the status for which it was rolled back under its user, or 0 */
     bool coarse;       /* a loser that holds group locks */
     bool left_garbage; /* garbage.h */
@@ -97,7 +101,7 @@ int txn_abort(redoubt_txn *txn, redoubt_error *error);
 
 /* The pieces of those, for prepare and restart. */
 redoubt_txn *txn_new(struct txn_manager *manager, uint64_t id /* 0: the next, with a handle */);
-int txn_validate(redoubt_txn *txn, redoubt_error *error);
+int txn_validate(redoubt_txn *txn, bool preparing, redoubt_error *error);
 /* A commit after validation; an abort because of the failure in *error. Both free it. */
 int txn_finish(redoubt_txn *txn, uint64_t *lsn, uint64_t *ticket, redoubt_error *error);
 int txn_give_up(redoubt_txn *txn, int status, redoubt_error *error);

@@ -36,6 +36,7 @@ extern "C" {
 #define REDOUBT_MAX_KEY_SIZE 1000             /* a key may be empty */
 #define REDOUBT_MAX_VALUE_SIZE (64 * 1048576) /* and so may a value */
 #define REDOUBT_MAX_TABLE_NAME_SIZE 128       /* at least 1 */
+#define REDOUBT_MAX_CONSTRAINT_NAME_SIZE 128  /* at least 1 */
 #define REDOUBT_MAX_GID_SIZE 512              /* at least 1 */
 
 /* Later releases may add codes: treat one that you do not know as a failure. */
@@ -107,10 +108,12 @@ REDOUBT_API redoubt_bytes redoubt_string(const char *text);
  *                           or "read-uncommitted", "read-committed", "repeatable-read" or
  *                           "snapshot". 2pl has all but snapshot; mvcc has read-committed, snapshot
  *                           and serializable; to and occ have serializable.
- *   lock_timeout     0      give up a lock wait after this long; 0 waits until granted or
- * deadlocked lock_escalation  4096   key locks in one table after which a transaction locks the
- * table version_memory   64M    to, occ and mvcc: memory for old versions and conflict records
- *   write_set_memory 128M   to, occ and mvcc: memory for one transaction's reads and writes
+ *   lock_timeout     0      give up a wait for another transaction after this long; 0: never
+ *   lock_escalation  4096   2pl: key locks in one table after which a transaction locks the table
+ *   version_memory   64M    to, occ and mvcc: memory for old versions and conflict records. Beyond
+ *                           it, the oldest transaction is rolled back with REDOUBT_LIMIT.
+ *   write_set_memory 256M   to, occ and mvcc: memory for one transaction's reads and writes. Beyond
+ *                           it, the call fails with REDOUBT_LIMIT.
  */
 REDOUBT_API int redoubt_options_new(redoubt_options **options, redoubt_error *error);
 REDOUBT_API int redoubt_options_set(redoubt_options *options, const char *name, const char *value,
@@ -149,7 +152,7 @@ REDOUBT_API const char *redoubt_io_name(const redoubt_db *db);
 /*
  * Reads one counter; they start at 0 when the database is opened. REDOUBT_INVALID if unknown.
  *
- *   commits aborts deadlocks escalations checkpoints
+ *   commits aborts deadlocks escalations checkpoints versions.bytes
  *   log.end_lsn log.durable_lsn log.bytes log.flushes
  *   cache.reads cache.writes
  *   archive.segments archive.failures
@@ -289,6 +292,46 @@ REDOUBT_API int redoubt_cursor_next(redoubt_cursor *cursor, redoubt_bytes *key,
 REDOUBT_API int redoubt_cursor_prev(redoubt_cursor *cursor, redoubt_bytes *key,
                                     redoubt_bytes *value, redoubt_error *error);
 REDOUBT_API void redoubt_cursor_close(redoubt_cursor *cursor);
+
+/*
+ * Constraints
+ *
+ * A check runs in the transaction that it judges, on its thread, and may read through `txn` with
+ * that transaction's isolation. It must not write, use savepoints or end the transaction.
+ *
+ * It returns REDOUBT_OK to accept. To refuse, it returns REDOUBT_CONSTRAINT and may put a reason in
+ * error->message; REDOUBT_NOT_FOUND and REDOUBT_NO_TABLE refuse too. The caller then gets
+ * REDOUBT_CONSTRAINT, with the constraint's name and that reason. If one of the check's own calls
+ * fails, it should return that status, which the caller then gets.
+ *
+ * An immediate check runs before each put and delete, so it reads the old state. A refusal rejects
+ * that write, and the transaction can go on. A deferred check runs once, with a NULL `write`, when
+ * a transaction that changed the table commits or prepares. A refusal aborts the transaction.
+ */
+
+/* Only the library makes these, so later releases may add fields at the end. */
+typedef struct redoubt_write {
+    const char *table;
+    redoubt_bytes key;
+    const redoubt_bytes *value; /* NULL: a delete */
+} redoubt_write;
+
+typedef int redoubt_check(redoubt_txn *txn, const redoubt_write *write, void *context,
+                          redoubt_error *error);
+
+/* Flags of redoubt_constraint_add(). */
+#define REDOUBT_IMMEDIATE 0u
+#define REDOUBT_DEFERRED 1u
+
+/*
+ * A NULL `table` means every table. Checks run in the order in which they were added. They are not
+ * stored, and what is in the database already is not checked: add them after each open. Both calls
+ * give REDOUBT_BUSY while a transaction is open.
+ */
+REDOUBT_API int redoubt_constraint_add(redoubt_db *db, const char *name, const char *table,
+                                       unsigned flags, redoubt_check *check, void *context,
+                                       redoubt_error *error);
+REDOUBT_API int redoubt_constraint_remove(redoubt_db *db, const char *name, redoubt_error *error);
 
 /*
  * Two-phase commit, as a participant

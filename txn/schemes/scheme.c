@@ -4,7 +4,12 @@ const char *const concurrency_names[] = {"2pl", "to", "occ", "mvcc", NULL};
 const char *const isolation_names[] = {"read-uncommitted", "read-committed", "repeatable-read",
                                        "snapshot",         "serializable",   NULL};
 
-static const struct scheme *const schemes[] = {&locking_scheme};
+static const struct scheme *const schemes[] = {
+    [CONCURRENCY_2PL] = &locking_scheme,
+    [CONCURRENCY_TO] = &timestamp_scheme,
+    [CONCURRENCY_OCC] = &optimistic_scheme,
+    [CONCURRENCY_MVCC] = &multiversion_scheme,
+};
 
 int scheme_find(enum concurrency concurrency, unsigned isolation, const struct scheme **scheme,
                 redoubt_error *error)
