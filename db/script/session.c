@@ -94,9 +94,11 @@ static int begin(struct session *session, unsigned flags, redoubt_txn **txn, red
 }
 
 /* Ends a transaction that the script did not begin. `status` is how its work went. */
-static int finish_own(redoubt_txn *txn, int status, redoubt_error *error)
+static int finish_own(const struct session *session, redoubt_txn *txn, int status,
+                      redoubt_error *error)
 {
-    if (status != REDOUBT_OK) {
+    /* A cancelled wait can still be granted, when one ahead of it withdraws. */
+    if (status != REDOUBT_OK || session->cancelled) {
         redoubt_abort(txn, NULL);
         return status;
     }
@@ -120,7 +122,7 @@ static int provide_table(struct session *session, const char *table, redoubt_err
         return REDOUBT_OK;
     redoubt_txn *txn;
     TRY(begin(session, 0, &txn, error));
-    TRY(finish_own(txn, create_if_missing(txn, table, error), error));
+    TRY(finish_own(session, txn, create_if_missing(txn, table, error), error));
     return map_insert(&session->tables_used, hash) ? REDOUBT_OK : error_no_memory(error);
 }
 
@@ -205,7 +207,7 @@ static int access_alone(struct session *session, const struct statement *stateme
 {
     redoubt_txn *txn;
     TRY(begin(session, statement->verb < VERB_PUT ? REDOUBT_READ_ONLY : 0, &txn, error));
-    int status = finish_own(txn, access_data(session, txn, statement, error), error);
+    int status = finish_own(session, txn, access_data(session, txn, statement, error), error);
     return say_if_aborted(session, status, error);
 }
 

@@ -57,11 +57,15 @@ static int compare_completions(const void *left, const void *right)
     return (a->txn > b->txn) - (a->txn < b->txn);
 }
 
-/* How many of the completions came strictly before `time`. */
+/* How many of the completions came strictly before `time`. The search widens from `guess`. */
 static uint32_t completed_before(const struct completion *completions, uint32_t count,
-                                 uint64_t time)
+                                 uint64_t time, uint32_t guess)
 {
-    uint32_t low = 0, high = count;
+    uint32_t low = guess, high = guess;
+    for (uint32_t step = 8; low && completions[low - 1].at >= time; step *= 2)
+        low -= MIN(low, step);
+    for (uint32_t step = 8; high < count && completions[high].at < time; step *= 2)
+        high += MIN(count - high, step);
     while (low < high) {
         uint32_t middle = low + (high - low) / 2;
         if (completions[middle].at < time)
@@ -83,10 +87,10 @@ static void add_realtime_order(struct checker *checker, const struct completion 
         if (i > 0)
             graph_add(graph, first + i - 1, first + i, EDGE_LINK, NONE, NONE);
     }
-    for (uint32_t i = 0; i < graph->txns; i++) {
+    for (uint32_t i = 0, before = 0; i < graph->txns; i++) {
         const struct history_txn *txn = &checker->history->txns.items[i];
         ASSERT(txn->outcome != HISTORY_OK || txn->invoked_at <= txn->completed_at);
-        uint32_t before = completed_before(completions, count, txn->invoked_at);
+        before = completed_before(completions, count, txn->invoked_at, before);
         if (before && txn->outcome != HISTORY_FAIL)
             graph_add(graph, first + before - 1, i, EDGE_LINK, NONE, NONE);
     }

@@ -85,10 +85,9 @@ static bool refill(struct lexer *lexer)
         return false;
     resolve(lexer, &lexer->token);
     resolve(lexer, &lexer->kept);
-    text_advance(&lexer->chunk_position,
-                 bytes_of(lexer->chunk, (size_t)(lexer->end - lexer->chunk)));
     redoubt_bytes chunk = bytes_of(nothing, 0);
     int status = text_read_chunk(lexer->reader, &chunk, lexer->error);
+    lexer->chunk_position = text_locate(lexer->reader, 0);
     if (status) {
         stop(lexer, status == REDOUBT_NOT_FOUND ? REDOUBT_OK : status);
         return false;

@@ -269,12 +269,13 @@ static void accept_operation(struct parser *parser, const struct operation *oper
 {
     struct lexer *lexer = &parser->lexer;
     bool is_txn = operation->has_value && !operation->complaint;
-    bool invoked = map_find(&parser->open_by_process, atom_key(operation->process)) != NULL;
+    bool foreign = operation->other_function && !is_txn &&
+                   !map_find(&parser->open_by_process, atom_key(operation->process));
     struct history_txn txn = {operation->id, operation->process, parser->clock, parser->clock,
                               (enum history_outcome)MIN(operation->type, HISTORY_INFO)};
     if (operation->type == TYPE_MISSING)
         lexer_fail(lexer, &lexer->token, "the operation that ends here has no type");
-    else if (operation->from_nemesis || (operation->other_function && !is_txn && !invoked))
+    else if (operation->from_nemesis || foreign)
         parser->remarks->skipped++;
     else if (operation->complaint)
         lexer_fail(lexer, &lexer->kept, "%s", operation->complaint);
