@@ -46,8 +46,10 @@ static struct store *store_open(const struct store_config *config)
         die("out of memory");
     fprintf(out, "create,cache_size=%" PRIu64 ",session_max=%d", config->cache_size,
             MAX_THREADS + 32);
-    /* By default, writers are made to evict once a fifth of the cache is dirty. */
-    fputs(",eviction_dirty_target=75,eviction_dirty_trigger=90", out);
+    /* Writers are made to evict once a fifth of the cache is dirty, which only helps a small one.
+     */
+    if (config->cache_size >= CHECKPOINT_SIZE)
+        fputs(",eviction_dirty_target=75,eviction_dirty_trigger=90", out);
     fprintf(out, ",log=(enabled,file_max=%" PRIu64 ",prealloc,zero_fill=%s)", LOG_FILE_SIZE, sync);
     fprintf(out, ",transaction_sync=(enabled=%s,method=fsync)", sync);
     if (config->checkpoints)
@@ -62,7 +64,8 @@ static struct store *store_open(const struct store_config *config)
     free(text);
     MUST(store->connection->open_session(store->connection, NULL, NULL, &store->admin));
     if (config->create)
-        MUST(store->admin->create(store->admin, TABLE, "key_format=u,value_format=u"));
+        MUST(store->admin->create(store->admin, TABLE,
+                                  "key_format=u,value_format=u,leaf_page_max=4KB"));
     return store;
 }
 
