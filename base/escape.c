@@ -92,6 +92,30 @@ void escape_word(FILE *out, redoubt_bytes bytes)
         escape_quoted(out, bytes);
 }
 
+void escape_shell(FILE *out, redoubt_bytes bytes)
+{
+    static const char plain[] =
+        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-./+:,@=";
+    const char *data = bytes.data;
+    bool bare = bytes.size > 0 && data[0] != '=', printable = true;
+    for (size_t i = 0, size; i < bytes.size && printable; i += size) {
+        size = escape_printable(bytes_of(data + i, bytes.size - i));
+        printable = size > 0;
+        bare = bare && printable && strchr(plain, data[i]);
+    }
+    fputs(bare ? "" : printable ? "'" : "$'", out);
+    for (size_t i = 0; i < bytes.size; i++) {
+        uint8_t byte = (uint8_t)data[i];
+        if (printable && byte == '\'')
+            fputs("'\\''", out);
+        else if (!printable && (byte < ' ' || byte > '~' || byte == '\'' || byte == '\\'))
+            fprintf(out, "\\%03o", byte);
+        else
+            fputc(byte, out);
+    }
+    fputs(bare ? "" : "'", out);
+}
+
 void escape_json(FILE *out, redoubt_bytes bytes)
 {
     const uint8_t *data = bytes.data;

@@ -23,6 +23,9 @@ void escape_lines(FILE *out, redoubt_bytes bytes);
 void escape_word(FILE *out, redoubt_bytes bytes);
 void escape_quoted(FILE *out, redoubt_bytes bytes);
 
+/* One word for a shell: bare, in single quotes, or as $'...' if some byte is not printable. */
+void escape_shell(FILE *out, redoubt_bytes bytes);
+
 /* A JSON string, quotes included. A byte that is not UTF-8 becomes the text \xNN. */
 void escape_json(FILE *out, redoubt_bytes bytes);
 

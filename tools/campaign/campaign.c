@@ -6,7 +6,7 @@
 #include "base/units.h"
 #include "fault-inject/campaign/workloads/workload.h"
 #include "tools/campaign/summary.h"
-#include "tools/cli/cli.h"
+#include "tools/report/report.h"
 
 #define DEFAULT_DURATION_NS (10 * SECOND_NS)
 #define DEFAULT_EXHAUSTIVE_RUNS 4
@@ -65,6 +65,7 @@ struct arguments {
     uint64_t jobs;
     int mode, model, workload;
     const char *shard;
+    struct report_files files;
     bool runs_given, duration_given, model_given, out_given, json;
 };
 
@@ -121,7 +122,7 @@ static int conduct(const struct arguments *given)
                           ? summary_print(&result, given->json)
                           : CLI_UNABLE;
     if (status == REDOUBT_OK)
-        return exit_status;
+        return report_campaign(&given->files, &result, exit_status);
     cli_message("%s", error.message);
     return exit_status == CLI_FOUND ? CLI_FOUND : CLI_UNABLE;
 }
@@ -166,6 +167,7 @@ static int run(const struct cli_command *command, int argc, char **argv)
          "the most time to spend on shrinking findings (default 20s)"},
         {"scratch", "DIR", CLI_TEXT, &to->scratch, "where --mode kill works (default $TMPDIR)"},
         {"json", NULL, CLI_FLAG, &given.json, "print the result as JSON"},
+        REPORT_OPTIONS(&given.files),
         {NULL},
     };
     int exit_status;

@@ -1,5 +1,5 @@
+#include "tools/report/report.h"
 #include "tools/campaign/summary.h"
-#include "tools/cli/cli.h"
 
 #define MAX_NAMED 20 /* missing shards */
 
@@ -52,14 +52,18 @@ static int run(const struct cli_command *command, int argc, char **argv)
 {
     static struct merger merger;
     bool json = false;
+    struct report_files files = {0};
     const struct cli_option options[] = {
         {"json", NULL, CLI_FLAG, &json, "print the result as JSON"},
+        REPORT_OPTIONS(&files),
         {NULL},
     };
     struct cli_operands dirs = {.least = 1, .most = -1};
     int exit_status;
     if (!cli_parse(command, argc, argv, options, &dirs, &exit_status))
         return exit_status;
+    if (report_holds_crashtest(dirs.items[0]))
+        return report_saved_crashtests(&files, dirs.items, (size_t)dirs.count, json);
     for (int i = 0; i < dirs.count; i++)
         if (!add_directory(&merger, dirs.items[i]))
             return CLI_USAGE;
@@ -68,17 +72,20 @@ static int run(const struct cli_command *command, int argc, char **argv)
     if (name_missing(&merger))
         merger.sum.complete = false;
     exit_status = summary_print(&merger.sum, json);
+    merger.sum.complete &= !merger.unreadable;
+    exit_status = report_campaign(&files, &merger.sum, exit_status);
     return merger.unreadable && exit_status != CLI_FOUND ? CLI_USAGE : exit_status;
 }
 
 const struct cli_command report_command = {
     .name = "report",
-    .summary = "merge the results of a campaign's shards",
+    .summary = "merge saved results, and render them as HTML or JUnit XML",
     .operands = "DIR...",
     .description =
         "Merges what `redoubt campaign --shard I/N --out DIR` left in each DIR into the\n"
         "result that one campaign would have had. A missing or unfinished shard is named,\n"
-        "and gives exit status 3. A doubled or foreign one is refused.",
-    .example = "redoubt report results/*",
+        "and gives exit status 3. A doubled or foreign one is refused.\n\n"
+        "Each DIR may instead hold what `redoubt crashtest --out DIR` left.",
+    .example = "redoubt report results/* --html report.html --junit junit.xml",
     .run = run,
 };

@@ -95,22 +95,6 @@ static const char *plural(uint64_t count)
     return count == 1 ? "" : "s";
 }
 
-static void print_for_shell(const char *path)
-{
-    static const char plain[] =
-        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-./+";
-    const char *quote = path[strspn(path, plain)] ? "'" : "";
-    printf("%s%s", quote, path[0] == '-' ? "./" : "");
-    while (*path) {
-        size_t size = strcspn(path, "'");
-        escape_text(stdout, bytes_of(path, size));
-        path += size;
-        if (*path && path++)
-            fputs("'\\''", stdout);
-    }
-    fputs(quote, stdout);
-}
-
 static void print_finding(const struct finding *finding)
 {
     const struct plan_size *size = &finding->size;
@@ -125,7 +109,8 @@ static void print_finding(const struct finding *finding)
            "  redoubt replay ",
            size->txns, plural(size->txns), size->ops, plural(size->ops), size->rounds,
            plural(size->rounds));
-    print_for_shell(finding->path);
+    fputs(finding->path[0] == '-' ? "./" : "", stdout);
+    escape_shell(stdout, redoubt_string(finding->path));
     putchar('\n');
 }
 

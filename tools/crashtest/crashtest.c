@@ -4,6 +4,7 @@
 #include "base/units.h"
 #include "tools/cli/cli.h"
 #include "tools/crashtest/render.h"
+#include "tools/report/report.h"
 
 static volatile sig_atomic_t stop;
 
@@ -64,7 +65,8 @@ static const char *find_mistake(const struct crashtest_options *test)
     return *test->out ? NULL : "--out needs a directory";
 }
 
-static int run_test(const struct crashtest_options *test, bool json)
+static int run_test(const struct crashtest_options *test, bool json,
+                    const struct report_files *files)
 {
     static const int exit_statuses[] = {CLI_FINE, CLI_FOUND, CLI_UNABLE};
     struct crashtest_result result;
@@ -79,6 +81,8 @@ static int run_test(const struct crashtest_options *test, bool json)
     else if (status == REDOUBT_OK)
         render_crashtest(test, &result);
     int exit_status = status == REDOUBT_OK ? exit_statuses[result.verdict] : cli_fail(&error);
+    if (status == REDOUBT_OK)
+        exit_status = report_crashtest(files, test, &result, exit_status);
     crashtest_result_free(&result);
     return exit_status;
 }
@@ -94,6 +98,7 @@ static int run(const struct cli_command *command, int argc, char **argv)
                                      .progress = show_progress};
     int model = DISK_ORDERED, exit_status;
     bool json = false;
+    struct report_files files = {0};
     struct cli_texts faults = {0};
     const struct cli_option options[] = {
         {"check", "CMD", CLI_TEXT, &test.check, "shell command that exits non-zero on a bad state"},
@@ -119,6 +124,7 @@ static int run(const struct cli_command *command, int argc, char **argv)
          "for result.json and the findings (redoubt-crashtest, made only if there are findings)",
          .given = &test.out_always},
         {"json", NULL, CLI_FLAG, &json, "print the result as one JSON object"},
+        REPORT_OPTIONS(&files),
         {0},
     };
     struct cli_operands operands = {.least = 1, .most = -1};
@@ -131,7 +137,7 @@ static int run(const struct cli_command *command, int argc, char **argv)
         return cli_misuse(command, "%s", find_mistake(&test));
     test.command = operands.items;
     test.model = (enum disk_model)model;
-    return run_test(&test, json);
+    return run_test(&test, json, &files);
 }
 
 const struct cli_command crashtest_command = {

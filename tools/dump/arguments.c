@@ -8,6 +8,8 @@
 #include "tools/cli/cli.h"
 #include "tools/dump/dump.h"
 
+#define MAX_DRAWN_TXNS 10000
+
 struct arguments {
     const char *since, *until;
     struct cli_texts txns, types, outcomes, tables, keys, hex_keys, pages;
@@ -151,6 +153,9 @@ static int choose_view(const struct arguments *given, const struct dump *dump, e
     if (dump->follow && (dump->query.reverse || given->stats || dump->html))
         return error_set(error, REDOUBT_INVALID,
                          "--follow cannot go with --reverse, --stats or --html");
+    if (dump->html && dump->limit != UINT64_MAX && dump->limit > MAX_DRAWN_TXNS)
+        return error_set(error, REDOUBT_LIMIT, "--html draws at most %d transactions",
+                         MAX_DRAWN_TXNS);
     if (dump->limit == 0)
         return error_set(error, REDOUBT_INVALID, "--limit must be at least 1");
     return REDOUBT_OK;
@@ -186,6 +191,8 @@ bool dump_parse(const struct cli_command *command, int argc, char **argv, struct
         {"txns", NULL, CLI_FLAG, &given.list_txns,
          "a line for each transaction that has a matching record, with its outcome"},
         {"stats", NULL, CLI_FLAG, &given.stats, "count records and bytes by type"},
+        {"html", "FILE", CLI_TEXT, &dump->html,
+         "draw the last 100 transactions (see --limit) on a time line"},
         {"full", NULL, CLI_FLAG, &dump->full, "never shorten a value"},
         {"verbose", NULL, CLI_FLAG, &dump->verbose,
          "add each record's place and links, and a checkpoint's transactions and dirty pages"},

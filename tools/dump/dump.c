@@ -15,8 +15,10 @@ static int fail_to_open(const redoubt_error *error)
 
 static int show(struct dump *dump, enum dump_view view, struct env *env)
 {
-    static int (*const views[])(struct dump *, redoubt_error *) = {
-        [DUMP_RECORDS] = dump_records, [DUMP_TXNS] = dump_txns, [DUMP_STATS] = dump_stats};
+    static int (*const views[])(struct dump *, redoubt_error *) = {[DUMP_RECORDS] = dump_records,
+                                                                   [DUMP_TXNS] = dump_txns,
+                                                                   [DUMP_STATS] = dump_stats,
+                                                                   [DUMP_HTML] = dump_html};
     redoubt_error error;
     if (log_input_open(env, dump->path, &dump->input, &error) != REDOUBT_OK)
         return fail_to_open(&error);
@@ -26,7 +28,7 @@ static int show(struct dump *dump, enum dump_view view, struct env *env)
     if (views[view](dump, &error) == REDOUBT_OK)
         return dump_conclude(dump);
     fflush(stdout);
-    return fail_to_open(&error);
+    return view == DUMP_HTML ? cli_fail(&error) : fail_to_open(&error);
 }
 
 static int run(const struct cli_command *command, int argc, char **argv)
