@@ -115,9 +115,10 @@ static int bring_up(struct engine *engine, redoubt_error *error)
     TRY(settle_pages(engine, error));
     TRY(assemble(engine, error));
     TRY(restart_prepare(engine, error));
-    TRY(checkpoint_start(engine, error));
-    TRY(wal_start(engine->store.wal, error));
-    TRY(buffer_start(engine->store.buffer, error));
+    if (checkpoint_start(engine, error) != REDOUBT_OK ||
+        wal_start(engine->store.wal, error) != REDOUBT_OK ||
+        buffer_start(engine->store.buffer, error) != REDOUBT_OK)
+        return restart_cancel(engine, error);
     return restart_run(engine, error);
 }
 

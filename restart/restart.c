@@ -138,6 +138,15 @@ int restart_run(struct engine *engine, redoubt_error *error)
     return wal_check(engine->store.wal, error);
 }
 
+int restart_cancel(struct engine *engine, const redoubt_error *error)
+{
+    redoubt_error failure = *error;
+    uint64_t unused_ns = 0;
+    wal_fail(engine->store.wal, &failure);
+    reach(engine, RESTART_FINISHED, &unused_ns, &unused_ns);
+    return error_nonzero(error->status);
+}
+
 int restart_await(struct engine *engine, enum restart_stage stage, redoubt_error *error)
 {
     for (uint32_t now; (now = engine->restart.stage) < stage;)

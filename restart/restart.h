@@ -47,6 +47,9 @@ int restart_prepare(struct engine *engine, redoubt_error *error);
 /* REDO and UNDO: on a thread if the restart is to be instant. A failure fails the handle. */
 int restart_run(struct engine *engine, redoubt_error *error);
 
+/* Instead of restart_run(), after the failure in *error: no thread may go on waiting for it. */
+int restart_cancel(struct engine *engine, const redoubt_error *error);
+
 int restart_await(struct engine *engine, enum restart_stage stage, redoubt_error *error);
 
 /* redo.c */

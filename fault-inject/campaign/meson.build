@@ -14,6 +14,7 @@ toolkit_sources += files(
   'play/damage.c',
   'play/faults.c',
   'play/kill.c',
+  'play/restarted.c',
   'play/session.c',
   'play/stage.c',
   'run/child.c',

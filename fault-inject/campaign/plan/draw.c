@@ -86,6 +86,7 @@ static void draw_end(struct draw *draw, struct plan_txn *txn, uint32_t pipelined
     } else if (kind < 32 && draw->prepares) {
         txn->end = kind < 27 ? END_PREPARE_COMMIT : END_PREPARE_ABORT;
         txn->linger = draw_percent(draw, 60);
+        txn->heuristic = draw_percent(draw, 20);
     } else if (draw_percent(draw, pipelined_percent)) {
         txn->end = draw_percent(draw, 75) ? END_PIPELINE : END_PIPELINE_WAIT;
     }

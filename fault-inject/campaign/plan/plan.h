@@ -97,6 +97,7 @@ struct plan_txn {
     enum txn_end end;
     /* The abort, or the outcome of a prepared one, waits until others are stuck behind it. */
     bool linger;
+    bool heuristic; /* an operator decides it once it is prepared */
     uint32_t flags; /* of redoubt_begin() */
     VECTOR(struct op) ops;
 };

@@ -35,6 +35,7 @@ static void write_txn(struct json *json, const struct plan_txn *txn)
     json_put_uint(json, "client", txn->client);
     json_put_text(json, "end", txn_end_names[txn->end]);
     json_put_bool(json, "linger", txn->linger);
+    json_put_bool(json, "heuristic", txn->heuristic);
     write_nonzero(json, "flags", txn->flags);
     json_begin_array(json, "ops");
     for (size_t i = 0; i < txn->ops.count; i++) {
@@ -198,6 +199,7 @@ static int read_txn(struct reading *in, const json_t *object, struct round *roun
     TRY(field_choice(object, "end", txn_end_names, &end, in->error));
     txn->end = (enum txn_end)end;
     TRY(field_bool(object, "linger", &txn->linger, in->error));
+    TRY(field_bool(object, "heuristic", &txn->heuristic, in->error));
     TRY(field_u32(object, "flags", 0, REDOUBT_READ_ONLY | REDOUBT_SERIALIZABLE, &txn->flags,
                   in->error));
     if ((txn->flags & ~REDOUBT_READ_ONLY) > REDOUBT_SERIALIZABLE)

@@ -155,7 +155,10 @@ static void note_commit(struct client *client, uint64_t lsn, bool ticketed, bool
         return;
     uint32_t name = client->plan->name;
     if (durable) {
-        run_tell(run, "acknowledged", name, "is acknowledged as committed, LSN %" PRIu64, lsn);
+        if (ticketed)
+            run_tell(run, "acknowledged", name, "is acknowledged as committed, LSN %" PRIu64, lsn);
+        else
+            run_tell(run, "acknowledged", name, "is acknowledged as committed");
         run_tell_outcome(run, name, "winner", true);
     } else if (!ticketed) {
         run_tell(run, "accepted", name, "has ended, having written nothing");
@@ -188,11 +191,6 @@ static int commit(struct client *client, bool pipelined)
     return REDOUBT_OK;
 }
 
-static redoubt_bytes make_gid(char gid[16], uint32_t name)
-{
-    return bytes_of(gid, (size_t)snprintf(gid, 16, "T%u", name));
-}
-
 /* After an error nobody knows whether its locks are held, so a coordinator would start afresh. */
 static void give_up_process(struct client *client)
 {
@@ -200,12 +198,40 @@ static void give_up_process(struct client *client)
     session_crash(client->session, FAULT_KILL, SITE_ELSEWHERE);
 }
 
+static int ask_outcome(struct client *client, redoubt_bytes gid, bool committing, uint64_t *lsn)
+{
+    redoubt_db *db = client->session->db;
+    if (client->plan->heuristic)
+        return redoubt_indoubt_decide(
+            db, gid, committing ? REDOUBT_HEURISTIC_COMMIT : REDOUBT_HEURISTIC_ABORT,
+            &client->error);
+    return committing ? redoubt_commit_prepared(db, gid, lsn, &client->error)
+                      : redoubt_abort_prepared(db, gid, &client->error);
+}
+
+/* The coordinator must hear of an operator's decision, now and until the next restart forgets it.
+ */
+static void remember(struct client *client, redoubt_bytes gid)
+{
+    struct session *session = client->session;
+    run_lock(client->run);
+    ASSERT(vector_push(client->run->memory, &session->stage->remembered, client->plan->name));
+    run_tell(client->run, "operation", client->plan->name, "was decided by an operator");
+    run_unlock(client->run, NULL);
+    int status = redoubt_abort_prepared(session->db, gid, &client->error);
+    if (status == REDOUBT_OK || status == REDOUBT_NOT_FOUND)
+        client_fail(client, "prepared-outcome", "the operator's decision on T%u is not reported",
+                    client->plan->name);
+    (void)worked(client, "asking for a decided transaction",
+                 status == REDOUBT_HEURISTIC ? REDOUBT_OK : status);
+}
+
 static void decide(struct client *client)
 {
     struct session *session = client->session;
     bool committing = client->plan->end == END_PREPARE_COMMIT;
     char text[16];
-    redoubt_bytes gid = make_gid(text, client->plan->name);
+    redoubt_bytes gid = session_gid(text, client->plan->name);
     run_lock(client->run);
     (committing ? oracle_committing : oracle_aborting)(client->model);
     tell(client, committing ? "commit" : "abort",
@@ -213,8 +239,7 @@ static void decide(struct client *client)
          "in-doubt", false);
     run_unlock(client->run, session->oracle);
     uint64_t lsn = 0;
-    int status = committing ? redoubt_commit_prepared(session->db, gid, &lsn, &client->error)
-                            : redoubt_abort_prepared(session->db, gid, &client->error);
+    int status = ask_outcome(client, gid, committing, &lsn);
     if (status == REDOUBT_NOT_FOUND)
         client_fail(client, "prepared-lost", "T%u is prepared, but the engine does not know it",
                     client->plan->name);
@@ -222,12 +247,14 @@ static void decide(struct client *client)
         give_up_process(client);
     run_lock(client->run);
     if (committing) {
-        note_commit(client, lsn, true, true);
+        note_commit(client, lsn, lsn != 0, true);
     } else {
         oracle_aborted(client->model);
         tell(client, "abort", "has aborted", "aborted", true);
     }
     run_unlock(client->run, session->oracle);
+    if (client->plan->heuristic)
+        remember(client, gid);
 }
 
 static void linger(struct client *client, redoubt_txn *txn)
@@ -251,7 +278,7 @@ static int prepare(struct client *client)
     oracle_preparing(client->model);
     tell(client, "prepare", "asks to prepare", "in-doubt", false);
     run_unlock(client->run, session->oracle);
-    int status = redoubt_prepare(client->txn, make_gid(text, client->plan->name),
+    int status = redoubt_prepare(client->txn, session_gid(text, client->plan->name),
                                  client->plan->name % 2 ? &read_only : NULL, &client->error);
     if (status == REDOUBT_CONFLICT)
         return note_conflict(client);

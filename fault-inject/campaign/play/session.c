@@ -1,7 +1,6 @@
 #include "fault-inject/campaign/play/session.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 
 #include "base/units.h"
 #include "db/db.h"
@@ -34,6 +33,10 @@ struct engine_config session_config(const struct session *session)
     const uint64_t *knobs = session->round->knobs;
     struct engine_config config = engine_config_default();
     config.env = session->env;
+    if (session->run->story || session->round->seed % 16 == 0) {
+        config.observe = session_observe;
+        config.observe_context = (void *)session;
+    }
     config.create = !session->stage->created;
     config.page_size = (uint32_t)plan->knobs[KNOB_PAGE_SIZE];
     config.sector_size = (uint32_t)plan->knobs[KNOB_SECTOR_SIZE];
@@ -82,48 +85,6 @@ void session_judge_error(struct session *session, uint32_t txn, const char *call
                  error->message);
     }
     run_unlock(run, NULL);
-}
-
-struct listing {
-    uint32_t names[256];
-    size_t count;
-};
-
-static int note_in_doubt(const redoubt_indoubt *entry, void *context)
-{
-    struct listing *listing = context;
-    char gid[16] = "";
-    memcpy(gid, entry->gid.data, MIN(entry->gid.size, sizeof gid - 1));
-    if (listing->count == COUNT_OF(listing->names))
-        return REDOUBT_LIMIT;
-    listing->names[listing->count++] = (uint32_t)strtoul(gid + 1, NULL, 10);
-    return REDOUBT_OK;
-}
-
-static bool adopt_in_doubt(struct session *session)
-{
-    struct run *run = session->run;
-    struct listing listing;
-    redoubt_error error = {0};
-    listing.count = 0;
-    int status = redoubt_indoubt_list(session->db, note_in_doubt, &listing, &error);
-    if (status != REDOUBT_OK) {
-        session_judge_error(session, 0, "listing what is in doubt", status, &error);
-        return false;
-    }
-    run_lock(run);
-    oracle_saw_in_doubt(session->oracle, listing.names, listing.count);
-    run_count(run, COUNT_IN_DOUBT, listing.count);
-    for (size_t i = 0; i < listing.count && !oracle_violation(session->oracle); i++) {
-        uint32_t name = listing.names[i];
-        run_tell(run, "restart", name, "is in doubt");
-        run_tell_outcome(run, name, "in-doubt", false);
-        struct lingerer lingerer = {plan_find_txn(run->plan, name),
-                                    oracle_find(session->oracle, name)};
-        ASSERT(lingerer.plan && vector_push(run->memory, &session->lingerers, lingerer));
-    }
-    run_unlock(run, session->oracle);
-    return true;
 }
 
 void session_open(struct session *session)
@@ -267,7 +228,7 @@ void session_work(struct session *session)
 {
     const struct round *round = session->round;
     enum round_check check = (enum round_check)round->knobs[ROUND_CHECK];
-    if ((session->stage->suspect && !check_structure(session)) || !adopt_in_doubt(session))
+    if ((session->stage->suspect && !check_structure(session)) || !session_adopt_in_doubt(session))
         return;
     if (check == CHECK_FIRST) {
         run_clients(session, 0, true);

@@ -33,6 +33,8 @@ struct stage {
     bool suspect; /* a data page may be stale: no read counts before a structure check has passed */
     bool refused; /* it did report corruption, and no more rounds are played */
 
+    VECTOR(uint32_t) remembered; /* an operator decided these, and nobody asked to forget them */
+
     bool keeps_before;
     VECTOR(struct past_write) writes;
     struct flush_mark flush, last_flush; /* the one under way, and the last that ended */

@@ -92,7 +92,9 @@ int op_scan(struct client *client, const struct op *op)
         backwards ^= i == op->size;
         status = walk_move(&walk, backwards);
     }
-    walk_close(&walk);
+    /* The end of the transaction must close what is left open. */
+    if (op->style % 5 != 4)
+        walk_close(&walk);
     return answered(status);
 }
 
@@ -128,6 +130,28 @@ int op_list(struct client *client, const struct op *op)
     uint32_t tables;
     client_tell(client, "lists the tables");
     return client_list(client, &tables);
+}
+
+int op_preclaim(struct client *client, const struct op *op)
+{
+    const struct plan_txn *plan = client->plan;
+    if (op != plan->ops.items || plan->ops.count == 1 ||
+        session_config(client->session).txn.concurrency != CONCURRENCY_2PL)
+        return REDOUBT_OK;
+    uint8_t bytes[4][REDOUBT_MAX_KEY_SIZE];
+    redoubt_bytes keys[COUNT_OF(bytes)];
+    redoubt_claim claims[COUNT_OF(bytes)];
+    size_t count = MIN(MIN(op->count, COUNT_OF(bytes)), plan->ops.count - 1);
+    for (size_t i = 0; i < count; i++) {
+        const struct op *next = op + 1 + i;
+        bool writes = next->kind != OP_GET && next->kind != OP_SCAN;
+        redoubt_bytes key = client_key(client, next->key);
+        keys[i] = bytes_of(memcpy(bytes[i], key.data, key.size), key.size);
+        claims[i] = (redoubt_claim){client_table(next->table), next->count > 1 ? NULL : &keys[i],
+                                    writes && !(plan->flags & REDOUBT_READ_ONLY)};
+    }
+    client_tell(client, "claims the locks of its next %zu operations", count);
+    return redoubt_preclaim(client->txn, claims, count, &client->error);
 }
 
 int op_savepoint(struct client *client, const struct op *op)

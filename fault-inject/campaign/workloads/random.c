@@ -55,6 +55,8 @@ static void draw_txn(struct draw *draw, struct plan_txn *txn)
         txn->flags = REDOUBT_READ_ONLY;
     bool reader = (txn->flags & REDOUBT_READ_ONLY) || draw_percent(draw, 6);
     uint32_t table = draw_below(draw, draw->tables);
+    if (txn->ops.count == 0 && draw_percent(draw, 4))
+        plan_add_op(txn, (struct op){OP_PRECLAIM, .count = 1 + draw_below(draw, 4)});
     for (uint32_t count = draw_skewed(&draw->rng, 1, 12); count > 0; count--) {
         if (draw_percent(draw, 15))
             table = draw_below(draw, draw->tables);
