@@ -24,19 +24,28 @@ static const char help[] =
     "  --workload KIND       write, update, read or scan (write)\n"
     "  --skewed              draw keys from a Zipf distribution\n"
     "  --hot-keys N          use only so many of the keys\n"
+    "  --yield               let another thread run inside each transaction\n"
     "  --threads N           (1)\n"
     "  --duration TIME       (1s)\n"
     "  --transactions N      for each thread, in place of a duration\n"
     "  --window N            pipelined commit, with so many in flight for each thread\n";
 
 static const struct option known[] = {
-    {"keys", required_argument, NULL, 'k'},    {"cache", required_argument, NULL, 'c'},
-    {"sync", required_argument, NULL, 'y'},    {"checkpoints", required_argument, NULL, 'p'},
-    {"set", required_argument, NULL, 's'},     {"workload", required_argument, NULL, 'l'},
-    {"skewed", no_argument, NULL, 'z'},        {"hot-keys", required_argument, NULL, 'o'},
-    {"threads", required_argument, NULL, 't'}, {"duration", required_argument, NULL, 'd'},
-    {"window", required_argument, NULL, 'w'},  {"transactions", required_argument, NULL, 'n'},
-    {"help", no_argument, NULL, 'h'},          {0},
+    {"keys", required_argument, NULL, 'k'},
+    {"cache", required_argument, NULL, 'c'},
+    {"sync", required_argument, NULL, 'y'},
+    {"checkpoints", required_argument, NULL, 'p'},
+    {"set", required_argument, NULL, 's'},
+    {"workload", required_argument, NULL, 'l'},
+    {"skewed", no_argument, NULL, 'z'},
+    {"hot-keys", required_argument, NULL, 'o'},
+    {"threads", required_argument, NULL, 't'},
+    {"duration", required_argument, NULL, 'd'},
+    {"window", required_argument, NULL, 'w'},
+    {"transactions", required_argument, NULL, 'n'},
+    {"yield", no_argument, NULL, 'i'},
+    {"help", no_argument, NULL, 'h'},
+    {0},
 };
 
 static int parse_between(const char *text, uint64_t least, uint64_t most, uint64_t *count,
@@ -73,6 +82,9 @@ static int assign(struct options *options, int letter, const char *text, redoubt
         return parse_between(text, TXN_KEYS, MAX_KEYS, &options->workload.hot_keys, error);
     case 'z':
         options->workload.skewed = true;
+        return REDOUBT_OK;
+    case 'i':
+        options->workload.yields = true;
         return REDOUBT_OK;
     case 'l':
         TRY(units_parse_choice(text, kinds, &kind, error));

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 #include <math.h>
+#include <sched.h>
 
 #include "base/bytes.h"
 #include "base/rng.h"
@@ -120,6 +121,8 @@ bool workload_attempt(const struct workload *workload, struct session *session, 
     if (workload->kind == WORKLOAD_SCAN)
         return scan_from(workload, session, keys[0]);
     for (unsigned i = 0; i < TXN_KEYS; i++) {
+        if (workload->yields && i == TXN_KEYS - 1)
+            sched_yield();
         if (workload->kind != WORKLOAD_WRITE) {
             struct reader reader = {{read_pair}, keys[i]};
             if (!store_type.get(session, keys[i], i >= first_written, &reader.visitor) ||

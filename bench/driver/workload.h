@@ -28,6 +28,7 @@ struct workload {
     uint64_t keys;
     uint64_t hot_keys; /* transactions use only so many; 0: all */
     bool skewed;       /* Zipf, with the exponent 0.99 */
+    bool yields;       /* gives up the processor before its last key, so that threads overlap */
     double zeta, eta;  /* of that distribution; set by workload_prepare() */
 };
 
