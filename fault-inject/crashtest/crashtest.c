@@ -4,7 +4,6 @@
 #include <unistd.h>
 
 #include "fault-inject/crashtest/session.h"
-#include "fault-inject/crashtest/state/saved.h"
 
 #define FIRST_CHECK_LIMIT_NS (30 * SECOND_NS)
 #define CHECK_LIMIT_LEAST_NS (10 * SECOND_NS)
@@ -155,7 +154,8 @@ static int run_phases(struct session *session)
     TRY(session_open_input(session));
     /* Before the old findings go, since --from may name the state of one. */
     TRY(prepare(session));
-    TRY(saved_prepare(options, session->error));
+    if (options->out)
+        TRY(saved_open(&session->explainer.saved, session->error));
     TRY(record(session));
     TRY(check_uncrashed(session));
     session->exploration = (struct exploration){options,
@@ -176,18 +176,21 @@ int crashtest_run(const struct crashtest_options *options, struct crashtest_resu
 {
     uint64_t started_ns = scratch_now_ns();
     *result = (struct crashtest_result){0};
-    struct session session = {
-        options, result,
-        .explainer = {result, map_of(NULL, sizeof(size_t)), session_patience_ns(options)},
-        .input = -1, .error = error};
+    struct session session = {options, result,
+                              .explainer = {result,
+                                            {options},
+                                            map_of(NULL, sizeof(size_t)),
+                                            session_patience_ns(options)},
+                              .input = -1, .error = error};
     int status = run_phases(&session);
     result->checks = session.checker.checks;
     result->check_ns = session.checker.check_ns;
     result->duration_ns = scratch_now_ns() - started_ns;
     if (status == REDOUBT_OK) {
         result->verdict = decide(&session);
-        status = saved_write_result(options, result, error);
+        status = saved_write_result(&session.explainer.saved, result, error);
     }
+    saved_close(&session.explainer.saved);
     exploration_free(&session.exploration);
     checker_close(&session.checker);
     recording_free(&session.recording);

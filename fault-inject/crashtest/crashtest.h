@@ -15,14 +15,14 @@
 
 #define CRASHTEST_FORMAT 1
 #define CRASHTEST_FINDING_KIND "crashtest-finding"
+#define CRASHTEST_OUT "redoubt-crashtest"
 #define CRASHTEST_JOBS_MAX 256
 
 struct crashtest_options {
     char *const *command;
     const char *setup, *from; /* may be NULL */
     const char *check;
-    const char *out;
-    bool out_always; /* else `out` is made only if there are findings */
+    const char *out; /* NULL: CRASHTEST_OUT, made only if there are findings */
     enum disk_model model;
     bool faults[FAILING_KINDS];
     bool recrash, allow_failure;

@@ -181,6 +181,21 @@ test_out_replaces_only_what_a_crash_test_wrote() {
     has err 'left alone'
 }
 
+test_findings_go_elsewhere_if_the_default_directory_is_taken() {
+    needs flock
+    mkdir redoubt-crashtest
+    exits 1 flock redoubt-crashtest redoubt crashtest --check 'test -e f' -- touch f
+    rmdir redoubt-crashtest
+    [ -d "$(echo redoubt-crashtest-*/finding-1/state)" ]
+}
+
+test_without_fuse_it_says_what_to_install() {
+    unshare -m true 2>/dev/null || skip "cannot make a mount namespace"
+    exits 3 unshare -m sh -c 'mount --bind /dev/null /dev/fuse && redoubt crashtest --check true -- touch f'
+    has err 'apt install fuse3'
+    has err '--device /dev/fuse'
+}
+
 test_fail_sync_catches_a_retry_and_passes_a_program_that_gives_up() {
     set -- --fail sync --setup 'echo old >f' --check "$(once_saved 'grep -q new f')" --
     verdicts "process=pass ordered=fail" "$@" sh -c 'echo new 1<>f; sync f || sync f; echo saved'

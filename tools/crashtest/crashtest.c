@@ -62,7 +62,7 @@ static const char *find_mistake(const struct crashtest_options *test)
         return "--states must be at least 2";
     if (test->duration_ns == 0)
         return "--duration must be above 0";
-    return *test->out ? NULL : "--out needs a directory";
+    return !test->out || *test->out ? NULL : "--out needs a directory";
 }
 
 static int run_test(const struct crashtest_options *test, bool json,
@@ -89,8 +89,7 @@ static int run_test(const struct crashtest_options *test, bool json,
 
 static int run(const struct cli_command *command, int argc, char **argv)
 {
-    struct crashtest_options test = {.out = "redoubt-crashtest",
-                                     .seed = 1,
+    struct crashtest_options test = {.seed = 1,
                                      .jobs = count_processors(),
                                      .states = 4000,
                                      .duration_ns = 60 * SECOND_NS,
@@ -121,8 +120,7 @@ static int run(const struct cli_command *command, int argc, char **argv)
         {"allow-failure", NULL, CLI_FLAG, &test.allow_failure,
          "pass even if COMMAND exits non-zero"},
         {"out", "DIR", CLI_TEXT, &test.out,
-         "for result.json and the findings (redoubt-crashtest, made only if there are findings)",
-         .given = &test.out_always},
+         "for result.json and the findings (redoubt-crashtest, made only if there are findings)"},
         {"json", NULL, CLI_FLAG, &json, "print the result as one JSON object"},
         REPORT_OPTIONS(&files),
         {0},

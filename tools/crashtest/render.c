@@ -105,10 +105,10 @@ static void render_coverage(const struct crashtest_result *result)
         return;
     }
     printf("Covered %" PRIu64 " of %" PRIu64 " crash points, %" PRIu64 " of them in full;\n"
-           "%s single losses, %s single tears, and %" PRIu64 " samples.",
+           "%s single losses, %s single tears, and %" PRIu64 " sample%s.",
            coverage->points_visited, coverage->points, coverage->points_exhausted,
            coverage->single_losses ? "all" : "some", coverage->tears ? "all" : "some",
-           coverage->sampled);
+           coverage->sampled, plural(coverage->sampled));
     const char *limit = coverage->stopped_by;
     if (limit && strcmp(limit, "timeouts") == 0)
         fputs(" Stopped because checks timed out.", stdout);

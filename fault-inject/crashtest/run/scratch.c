@@ -93,10 +93,15 @@ static _Noreturn void run_janitor(const struct scratch *scratch, int lifeline)
     _exit(scratch_remove_at(AT_FDCWD, scratch->path) != 0);
 }
 
-static int make_directory(struct scratch *scratch, redoubt_error *error)
+const char *scratch_parent(void)
 {
     const char *parent = getenv("TMPDIR");
-    parent = parent && *parent ? parent : "/tmp";
+    return parent && *parent ? parent : "/tmp";
+}
+
+static int make_directory(struct scratch *scratch, redoubt_error *error)
+{
+    const char *parent = scratch_parent();
     char *pattern = must_format("%s/redoubt-XXXXXX", parent);
     if (mkdtemp(pattern))
         scratch->path = realpath(pattern, NULL);

@@ -21,6 +21,7 @@ struct scratch {
     const volatile sig_atomic_t *stop; /* set when the user interrupts; may be NULL */
 };
 
+const char *scratch_parent(void); /* TMPDIR */
 int scratch_open(struct scratch *scratch, const volatile sig_atomic_t *stop, redoubt_error *error);
 void scratch_close(struct scratch *scratch); /* after a failed open too */
 

@@ -1,13 +1,14 @@
 #include "fault-inject/crashtest/search/explain.h"
 
+#include "base/units.h"
 #include "fault-inject/crashtest/search/describe.h"
 #include "fault-inject/crashtest/search/shrink.h"
-#include "fault-inject/crashtest/state/saved.h"
 
 #define FINDINGS_MAX 20
 #define SUSPECTS_MAX 200
-#define ALIKE_MAX 3 /* more causes of one shape than this are one finding */
+#define ALIKE_MAX 2 /* more causes of one shape than this are one finding */
 #define ALSO_MAX 8
+#define CHARGING_NS (5 * SECOND_NS) /* past the deadline, for what needs no check */
 #define NO_SUSPECT SIZE_MAX
 
 enum flaw {
@@ -121,10 +122,10 @@ static void trace(struct inquiry *inquiry, const struct trial *failing)
         return;
     struct crashtest_result *result = inquiry->explainer->result;
     bool first = inquiry->suspects.count + result->findings.count == 0;
-    bool late = scratch_now_ns() > inquiry->shrinker.deadline_ns;
-    if (!late && charge_a_loss(inquiry, failing))
+    uint64_t now_ns = scratch_now_ns(), deadline_ns = inquiry->shrinker.deadline_ns;
+    if (now_ns < deadline_ns + CHARGING_NS && charge_a_loss(inquiry, failing))
         return;
-    if (late && !first) {
+    if (now_ns > deadline_ns && !first) {
         result->unexplained++;
         return;
     }
@@ -192,8 +193,8 @@ static int publish(struct inquiry *inquiry, size_t leader, redoubt_error *error)
     finding->reproduced = !checker_run_alone(checker, &evidence, &finding->check);
     int status = checker->status;
     if (status == REDOUBT_OK)
-        status = saved_write_finding(inquiry->exploration->options, index + 1, &evidence, finding,
-                                     error);
+        status =
+            saved_write_finding(&inquiry->explainer->saved, index + 1, &evidence, finding, error);
     state_free(&state);
     return status;
 }

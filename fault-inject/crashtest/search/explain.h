@@ -11,9 +11,11 @@
 #define FAULT_INJECT_CRASHTEST_SEARCH_EXPLAIN_H
 
 #include "fault-inject/crashtest/search/explore.h"
+#include "fault-inject/crashtest/state/saved.h"
 
 struct explainer {
     struct crashtest_result *result;
+    struct saved saved;
     struct map causes;    /* cause -> the index of its finding */
     uint64_t patience_ns; /* the time that is left for shrinking */
 };

@@ -3,6 +3,7 @@
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -40,35 +41,16 @@ static int check_owner(const char *out, const char *name, redoubt_error *error)
     return REDOUBT_OK;
 }
 
-static int make_out(const struct crashtest_options *options, redoubt_error *error)
+static int clear_out(const char *out, redoubt_error *error)
 {
-    char *path = must(strdup(options->out));
-    for (char *slash = path; *slash && (slash = strchr(slash + 1, '/'));) {
-        *slash = '\0';
-        mkdir(path, 0777);
-        *slash = '/';
-    }
-    free(path);
-    if ((mkdir(options->out, 0777) != 0 && errno != EEXIST) || access(options->out, W_OK) != 0)
-        return error_set(error, REDOUBT_INVALID, "cannot write in %s: %s. Choose another --out",
-                         options->out, strerror(errno));
-    return REDOUBT_OK;
-}
-
-int saved_prepare(const struct crashtest_options *options, redoubt_error *error)
-{
-    if (options->out_always)
-        TRY(make_out(options, error));
     struct dirent **entries;
-    int count = scandir(options->out, &entries, would_be_written, NULL), status = REDOUBT_OK;
+    int count = scandir(out, &entries, would_be_written, NULL), status = REDOUBT_OK;
     if (count < 0)
-        return errno == ENOENT ? REDOUBT_OK
-                               : error_set(error, REDOUBT_INVALID, "cannot use %s for --out: %s",
-                                           options->out, strerror(errno));
+        return error_system(error, errno, "cannot read %s", out);
     for (int i = 0; i < count && status == REDOUBT_OK; i++)
-        status = check_owner(options->out, entries[i]->d_name, error);
+        status = check_owner(out, entries[i]->d_name, error);
     for (int i = 0; i < count; i++) {
-        char *path = must_format("%s/%s", options->out, entries[i]->d_name);
+        char *path = must_format("%s/%s", out, entries[i]->d_name);
         int result = status == REDOUBT_OK ? scratch_remove_at(AT_FDCWD, path) : 0;
         if (result < 0)
             status = error_system(error, -result, "cannot remove %s", path);
@@ -77,6 +59,60 @@ int saved_prepare(const struct crashtest_options *options, redoubt_error *error)
     }
     free(entries);
     return status;
+}
+
+static int claim(struct saved *saved, const char *out, redoubt_error *error)
+{
+    char *path = must(strdup(out));
+    for (char *slash = path; *slash && (slash = strchr(slash + 1, '/'));) {
+        *slash = '\0';
+        mkdir(path, 0777);
+        *slash = '/';
+    }
+    int lock = -1, status;
+    if ((mkdir(out, 0777) != 0 && errno != EEXIST) || access(out, W_OK) != 0 ||
+        (lock = open(out, O_RDONLY | O_DIRECTORY | O_CLOEXEC)) < 0)
+        status = error_set(error, REDOUBT_INVALID, "cannot write in %s: %s. Choose another --out",
+                           out, strerror(errno));
+    else if (flock(lock, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
+        status = error_set(error, REDOUBT_EXISTS,
+                           "another crash test is writing in %s. Choose another --out", out);
+    else
+        status = clear_out(out, error);
+    if (status == REDOUBT_OK) {
+        saved->path = path;
+        saved->lock = lock;
+        return REDOUBT_OK;
+    }
+    if (lock >= 0)
+        close(lock);
+    free(path);
+    return status;
+}
+
+int saved_open(struct saved *saved, redoubt_error *error)
+{
+    if (saved->path)
+        return REDOUBT_OK;
+    if (saved->options->out)
+        return claim(saved, saved->options->out, error);
+    /* A finding is in hand by now, and must not be lost for want of a place. */
+    int status = claim(saved, CRASHTEST_OUT, error);
+    const char *parents[] = {".", scratch_parent()};
+    for (size_t i = 0; status != REDOUBT_OK && i < COUNT_OF(parents); i++) {
+        char *pattern = must_format("%s/" CRASHTEST_OUT "-XXXXXX", parents[i]);
+        if (mkdtemp(pattern))
+            status = claim(saved, pattern, error);
+        free(pattern);
+    }
+    return status;
+}
+
+void saved_close(struct saved *saved)
+{
+    if (saved->path)
+        close(saved->lock);
+    free(saved->path);
 }
 
 static int create_json(const char *path, struct json *json, redoubt_error *error)
@@ -136,31 +172,30 @@ int saved_write_state(const struct evidence *evidence, const char *out, redoubt_
     return status;
 }
 
-int saved_write_finding(const struct crashtest_options *options, size_t number,
-                        const struct evidence *evidence, struct crashtest_finding *finding,
-                        redoubt_error *error)
+int saved_write_finding(struct saved *saved, size_t number, const struct evidence *evidence,
+                        struct crashtest_finding *finding, redoubt_error *error)
 {
-    TRY(make_out(options, error));
-    finding->directory = must_format("%s/finding-%zu", options->out, number);
+    TRY(saved_open(saved, error));
+    finding->directory = must_format("%s/finding-%zu", saved->path, number);
     if (mkdir(finding->directory, 0777) != 0)
         return error_system(error, errno, "cannot make %s", finding->directory);
     char *file = must_format("%s/finding.json", finding->directory);
     finding->replay = replay_command(file);
-    int status = write_finding_file(options, file, evidence, finding, error);
+    int status = write_finding_file(saved->options, file, evidence, finding, error);
     free(file);
     return status == REDOUBT_OK ? saved_write_state(evidence, finding->directory, error) : status;
 }
 
-int saved_write_result(const struct crashtest_options *options,
-                       const struct crashtest_result *result, redoubt_error *error)
+int saved_write_result(const struct saved *saved, const struct crashtest_result *result,
+                       redoubt_error *error)
 {
-    if (!options->out_always && result->findings.count == 0)
+    if (!saved->path)
         return REDOUBT_OK;
-    char *path = must_format("%s/result.json", options->out);
+    char *path = must_format("%s/result.json", saved->path);
     struct json json;
     int status = create_json(path, &json, error);
     if (status == REDOUBT_OK) {
-        crashtest_write_json(json.out, options, result);
+        crashtest_write_json(json.out, saved->options, result);
         status = close_json(path, &json, error);
     }
     free(path);

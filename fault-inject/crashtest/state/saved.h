@@ -14,15 +14,24 @@
 #include "fault-inject/crashtest/crashtest.h"
 #include "fault-inject/crashtest/run/checker.h"
 
+struct saved {
+    const struct crashtest_options *options;
+    char *path; /* NULL until it is open */
+    int lock;
+};
+
 /* Removes what an earlier crash test wrote there, and refuses to replace anything else. */
-int saved_prepare(const struct crashtest_options *options, redoubt_error *error);
-int saved_write_finding(const struct crashtest_options *options, size_t number,
-                        const struct evidence *evidence, struct crashtest_finding *finding,
-                        redoubt_error *error);
+int saved_open(struct saved *saved, redoubt_error *error);
+void saved_close(struct saved *saved);
+
+/* Opens the directory if need be. */
+int saved_write_finding(struct saved *saved, size_t number, const struct evidence *evidence,
+                        struct crashtest_finding *finding, redoubt_error *error);
 /* Writes state/ and stdout into `out`. */
 int saved_write_state(const struct evidence *evidence, const char *out, redoubt_error *error);
-int saved_write_result(const struct crashtest_options *options,
-                       const struct crashtest_result *result, redoubt_error *error);
+/* Does nothing if the directory was never opened. */
+int saved_write_result(const struct saved *saved, const struct crashtest_result *result,
+                       redoubt_error *error);
 void saved_finding_free(struct crashtest_finding *finding);
 
 /* result.c: the members that result.json and finding.json share. */
