@@ -51,6 +51,18 @@ redoubt_dep = declare_dependency(
 )
 install_subdir('include/redoubt', install_dir: get_option('includedir'))
 
+libpq = dependency('libpq', required: get_option('postgres'))
+if libpq.found()
+  libredoubt_postgres = both_libraries('redoubt-postgres', postgres_sources, 'base/error.c',
+    c_args: source_args,
+    include_directories: includes,
+    dependencies: [libpq, redoubt_dep, dependency('threads')],
+    gnu_symbol_visibility: 'hidden',
+    version: meson.project_version(),
+    install: true,
+  )
+endif
+
 subdir('verify')
 subdir('fault-inject')
 subdir('tools')

@@ -8,3 +8,5 @@ engine_sources += files(
 )
 subdir('script')
 subdir('transfer')
+subdir('xa')
+subdir('coordinator')

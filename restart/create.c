@@ -35,15 +35,14 @@ static bool note_log_entry(void *context, const char *name)
     return true;
 }
 
-static int make_directory(struct env *env, const char *dir, redoubt_error *error)
+int create_directory(struct env *env, const char *dir, redoubt_error *error)
 {
     if (env_mkdir(env, dir, error) != REDOUBT_OK && error->system_errno != EEXIST)
         return error_nonzero(error->status);
     return env_sync_parent(env, dir, error);
 }
 
-/* Clears what an interrupted creation left in DB/log. */
-static int clear_log(struct env *env, const char *log, redoubt_error *error)
+int create_clear_log(struct env *env, const char *log, redoubt_error *error)
 {
     for (;;) {
         struct survey survey = {0};
@@ -60,9 +59,9 @@ static int make_log_directory(struct env *env, const char *log, const char *else
                               redoubt_error *error)
 {
     if (!elsewhere)
-        return make_directory(env, log, error);
+        return create_directory(env, log, error);
     struct survey survey = {0};
-    TRY(make_directory(env, elsewhere, error));
+    TRY(create_directory(env, elsewhere, error));
     TRY(env_list(env, elsewhere, note_log_entry, &survey, error));
     if (survey.other || survey.leftover[0])
         return error_set(error, REDOUBT_EXISTS, "the log directory %s is not empty", elsewhere);
@@ -120,7 +119,7 @@ static int build(struct env_file *file, const char *dir, const struct wal_identi
     TRY(env_join_path(log, dir, LOG_NAME, error));
     if (survey.log) {
         failpoint(env, FP_DB_CREATE_RESUME);
-        TRY(clear_log(env, log, error));
+        TRY(create_clear_log(env, log, error));
     } else {
         TRY(make_log_directory(env, log, config->log_dir, error));
     }
@@ -150,7 +149,7 @@ static int create(struct env *env, const char *dir, const struct engine_config *
     char path[ENV_PATH_MAX];
     struct env_file *file;
     TRY(env_join_path(path, dir, UNFINISHED_NAME, error));
-    TRY(make_directory(env, dir, error));
+    TRY(create_directory(env, dir, error));
     TRY(env_open(env, path, ENV_CREATE, &file, error));
     int status = env_lock(file, true, LOCK_PATIENCE_NS, error);
     if (status == REDOUBT_OK)

@@ -17,4 +17,10 @@
 int create_unless_present(struct env *env, const char *dir, const struct engine_config *config,
                           redoubt_error *error);
 
+/* Makes the directory unless it is there, and makes its name durable. */
+int create_directory(struct env *env, const char *dir, redoubt_error *error);
+
+/* Clears what an interrupted creation left in a log's directory. */
+int create_clear_log(struct env *env, const char *log, redoubt_error *error);
+
 #endif

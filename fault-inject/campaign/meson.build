@@ -24,6 +24,12 @@ toolkit_sources += files(
   'workloads/bank.c',
   'workloads/ops.c',
   'workloads/random.c',
+  'workloads/twopc/bank.c',
+  'workloads/twopc/ledger.c',
+  'workloads/twopc/network.c',
+  'workloads/twopc/remote.c',
+  'workloads/twopc/teller.c',
+  'workloads/twopc/workload.c',
   'workloads/workload.c',
 )
 toolkit_deps += dependency('jansson')

@@ -1,1 +1,1 @@
-command_sources += files('exec.c', 'recover.c', 'settings.c', 'verify.c')
+command_sources += files('exec.c', 'indoubt.c', 'recover.c', 'settings.c', 'verify.c')

@@ -53,6 +53,9 @@ struct session {
     uint64_t restart_stats[4];
 };
 
+/* Sets the scheduler as the round says. For the host. */
+void round_schedule(struct run *run, const struct round *round);
+
 struct session *session_new(struct stage *stage, const struct round *round);
 void session_main(struct session *session);
 

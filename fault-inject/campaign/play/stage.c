@@ -122,6 +122,17 @@ void stage_finish(struct session *session, const struct sim_process *process)
     session_ended(session);
 }
 
+void round_schedule(struct run *run, const struct round *round)
+{
+    sim_set_schedule(run->sim, (struct sim_schedule){
+                                   .seed = round->seed,
+                                   .preempt_rate = (uint32_t)round->knobs[ROUND_PREEMPT_RATE],
+                                   .stall_rate = (uint32_t)round->knobs[ROUND_STALL_RATE],
+                                   .slow_rate = (uint32_t)round->knobs[ROUND_SLOW_RATE],
+                                   .stall_site = round->stall_site,
+                               });
+}
+
 bool stage_play(struct stage *stage, const struct round *round)
 {
     struct run *run = stage->run;
@@ -135,13 +146,7 @@ bool stage_play(struct stage *stage, const struct round *round)
         }
         damage_inflict(stage, &round->faults.items[i]);
     }
-    sim_set_schedule(run->sim, (struct sim_schedule){
-                                   .seed = round->seed,
-                                   .preempt_rate = (uint32_t)round->knobs[ROUND_PREEMPT_RATE],
-                                   .stall_rate = (uint32_t)round->knobs[ROUND_STALL_RATE],
-                                   .slow_rate = (uint32_t)round->knobs[ROUND_SLOW_RATE],
-                                   .stall_site = round->stall_site,
-                               });
+    round_schedule(run, round);
     struct session *session = session_new(stage, round);
     const struct sim_process *process = stage_start(session);
     if (stage_await(run, process))

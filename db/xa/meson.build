@@ -1,0 +1,1 @@
+engine_sources += files('manager.c', 'open.c', 'scan.c', 'switch.c', 'xid.c')
