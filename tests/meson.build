@@ -23,6 +23,8 @@ subdir('oracle')
 subdir('sim')
 subdir('exec')
 subdir('history')
+subdir('dump')
+subdir('report')
 subdir('transfer')
 
 foreach entry : c_tests

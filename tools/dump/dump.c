@@ -60,9 +60,9 @@ const struct cli_command dump_command = {
     .summary = "print a log: its records, transactions or statistics",
     .operands = "DB|LOGDIR|SEGMENT",
     .description =
-        "Prints the log of a live, crashed or closed database, a directory of segments,\n"
-        "or one segment. It changes nothing. It ends by saying why: a clean end or a torn\n"
-        "tail (exit status 0), or corruption (1).\n\n"
+        "Prints the log of a live, crashed or closed database, with its archive; of a log\n"
+        "or archive directory; or of one segment. It changes nothing. It ends by saying\n"
+        "why: a clean end or a torn tail (exit status 0), or corruption (1).\n\n"
         "Filters combine. One that is given several times passes any of its values. With\n"
         "--key, --outcome, --since or --until, each record also shows how and when its\n"
         "transaction ended. A time selects whole transactions, by when they ended.",

@@ -15,7 +15,7 @@
 struct printer {
     struct dump *dump;
     size_t value_limit;
-    struct blob value;
+    struct value_reader values;
     char directory[ENV_PATH_MAX]; /* the working one; empty if paths are to stay as given */
     char file[2 * ENV_PATH_MAX];
     uint64_t segment; /* that `file` holds */
@@ -54,11 +54,11 @@ static void put_value(const struct printer *printer, struct line *line, const ch
 static void put_large_value(struct printer *printer, struct line *line, const struct record *record,
                             uint64_t size)
 {
-    log_large_value(&printer->dump->input, record, printer->value_limit, &printer->value);
-    if (printer->value.count == size)
-        line_bytes(line, "after", blob_bytes(&printer->value));
-    else if (printer->value.count)
-        line_excerpt(line, "after", blob_bytes(&printer->value));
+    redoubt_bytes value = value_reader_read(&printer->values, record, printer->value_limit);
+    if (value.size == size)
+        line_bytes(line, "after", value);
+    else if (value.size)
+        line_excerpt(line, "after", value);
 }
 
 static bool is_value(const char *name)
@@ -184,12 +184,13 @@ int dump_records(struct dump *dump, redoubt_error *error)
     struct printer printer = {dump, dump->full   ? SIZE_MAX
                                     : dump->json ? JSON_VALUE_SIZE
                                                  : TEXT_VALUE_SIZE};
+    printer.values.source = dump->input.source;
     /* A script that reads the JSON may stand in another directory. */
     if (!dump->json || !getcwd(printer.directory, sizeof printer.directory))
         printer.directory[0] = '\0';
     struct log_visitor visitor = {&printer, print_record, dump_gap,
                                   dump->follow ? dump_wait : NULL};
     int status = log_walk(&dump->input, &dump->query, &visitor, &dump->report, error);
-    vector_free(NULL, &printer.value);
+    value_reader_close(&printer.values);
     return status;
 }

@@ -136,7 +136,7 @@ static void write_tiles(FILE *out, const struct result *result)
     page_tile(out, "runs", grouped(tally->runs));
     snprintf(text, sizeof text, "%u of %u", reached, FAILPOINT_COUNT);
     page_tile(out, "failpoints reached", text);
-    snprintf(text, sizeof text, "%.1f s", result->seconds);
+    snprintf(text, sizeof text, "%.2f s", result->seconds);
     page_tile(out, result->shard ? "taken" : "in the slowest shard", text);
     fputs("</div>\n", out);
 }

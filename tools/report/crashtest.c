@@ -32,7 +32,7 @@ char *saved_test_headline(const struct saved_test *test)
 {
     uint64_t states = member_count(test->result, "states");
     uint64_t violations = member_count(test->result, "violations");
-    return must_format("%s of %s crash state%s failed the check under %s%s",
+    return must_format("%s of %s crash state%s failed the check (%s model)%s",
                        violations ? grouped(violations) : "None", grouped(states), plural(states),
                        member_text(test->result, "model"),
                        saved_test_verdict(test) == VERDICT_UNDECIDED ? ", but that is no pass"
@@ -128,7 +128,7 @@ static void write_coverage(FILE *out, const json_t *result)
     page_tile(out, "crash points", text);
     page_tile(out, "file operations", grouped(member_count(result, "operations")));
     page_tile(out, "syncs", grouped(member_count(result, "syncs")));
-    snprintf(text, sizeof text, "%.1f s", member_real(result, "seconds"));
+    snprintf(text, sizeof text, "%.2f s", member_real(result, "seconds"));
     page_tile(out, "taken", text);
     fputs("</div>\n", out);
     write_reach(out, coverage);

@@ -86,9 +86,20 @@ static enum log_step take_record(struct log_cursor *cursor)
 }
 
 /*
- * Segments are recycled oldest first. So if the one where reading failed is still listed
- * afterwards, it was in place all along, and what the reader found there is true.
+ * Where the log resumes if the segment with `lsn` has been recycled, or else 0. A segment that is
+ * still there after a refresh was in place all along, so what the reader found in it is true.
  */
+static uint64_t after_recycling(const struct log_input *input, uint64_t lsn)
+{
+    bool present;
+    redoubt_error ignored;
+    if (lsn < log_input_start(input))
+        return log_input_start(input);
+    bool gone = input->single && lsn < log_input_limit(input) &&
+                peek_flush(input->source, lsn, &present, &ignored) == REDOUBT_NOT_FOUND;
+    return gone ? log_input_limit(input) : 0;
+}
+
 static int explain_failure(struct log_cursor *cursor, int status, enum log_step *step,
                            redoubt_error *error)
 {
@@ -100,9 +111,9 @@ static int explain_failure(struct log_cursor *cursor, int status, enum log_step 
         gap->damage = *error;
     TRY(input->source->refresh(input->source, error));
     *step = LOG_GAP;
-    if (end->lsn < log_input_start(input)) {
+    gap->resume_lsn = after_recycling(input, end->lsn);
+    if (gap->resume_lsn) {
         gap->recycled = true;
-        gap->resume_lsn = log_input_start(input);
         return go_to_extent(cursor, gap->resume_lsn, error);
     }
     if (status == REDOUBT_CORRUPT && wal_reader_skip_damage(&cursor->reader)) {

@@ -5,11 +5,20 @@
 #include "base/vector.h"
 #include "verify/log/cursor.h"
 
+/* Start with {source} and zeros. */
+struct value_reader {
+    struct wal_source *source;
+    struct blob value;
+    struct blob extent; /* the one read last; empty if none */
+    uint64_t extent_lsn;
+};
+
 /*
  * The start of the large value that an insert or update stores: `limit` bytes, or as many as the
- * value has and the log still yields. Nothing for any other record.
+ * value has and the log still yields. Empty for any other record. It lives until the next call.
  */
-void log_large_value(const struct log_input *input, const struct record *record, size_t limit,
-                     struct blob *value);
+redoubt_bytes value_reader_read(struct value_reader *reader, const struct record *record,
+                                size_t limit);
+void value_reader_close(struct value_reader *reader);
 
 #endif

@@ -29,6 +29,7 @@ struct walk {
 
     VECTOR(struct find) finds;
     struct blob held;
+    uint64_t lowest_lsn; /* of the records and gaps gathered */
 };
 
 /* Sets the clock for a cursor that is about to be placed at `lsn`, which never grows. */
@@ -183,6 +184,7 @@ static int gather(struct walk *walk, uint64_t from_lsn, uint64_t to_lsn, enum lo
         struct find find = {0};
         TRY(log_cursor_next(&walk->cursor, to_lsn, step, error));
         if (*step == LOG_GAP) {
+            walk->lowest_lsn = MIN(walk->lowest_lsn, cursor->gap.lsn);
             TRY(hold(walk, (struct find){.is_gap = true}, &cursor->gap, sizeof cursor->gap, error));
             continue;
         }
@@ -190,6 +192,7 @@ static int gather(struct walk *walk, uint64_t from_lsn, uint64_t to_lsn, enum lo
             return REDOUBT_OK;
         TRY(judge(walk, &find.entry, error));
         find.lsn = cursor->frame.lsn;
+        walk->lowest_lsn = MIN(walk->lowest_lsn, find.lsn);
         if (find.entry.record)
             TRY(hold(walk, find,
                      (const uint8_t *)cursor->frame.payload.data - WAL_FRAME_HEADER_SIZE,
@@ -213,9 +216,19 @@ static bool show_find(struct walk *walk, const struct find *find)
     return show_entry(walk, &entry);
 }
 
+/* The log's start may have been recycled while we were on our way to it. */
+static void account_for_start(struct walk *walk, uint64_t least_lsn)
+{
+    uint64_t start_lsn = log_input_start(walk->input);
+    uint64_t reached_lsn = MIN(walk->lowest_lsn, start_lsn);
+    if (wal_extent_start(&walk->input->source->identity, reached_lsn) > least_lsn)
+        show_gap(walk, &(struct log_gap){true, least_lsn, reached_lsn});
+}
+
 static int walk_backwards(struct walk *walk, uint64_t stop_lsn, redoubt_error *error)
 {
-    uint64_t least_lsn = walk->query->filter.from_lsn, from_lsn, to_lsn = stop_lsn;
+    uint64_t least_lsn = MAX(walk->query->filter.from_lsn, log_input_start(walk->input));
+    uint64_t from_lsn, to_lsn = stop_lsn;
     do {
         enum log_step step;
         TRY(log_extent_before(walk->input, to_lsn, &from_lsn, error));
@@ -226,15 +239,16 @@ static int walk_backwards(struct walk *walk, uint64_t stop_lsn, redoubt_error *e
         for (size_t i = walk->finds.count; i--;)
             if (!show_find(walk, &walk->finds.items[i]))
                 return REDOUBT_OK;
-        to_lsn = from_lsn;
+        to_lsn = MIN(to_lsn, from_lsn);
     } while (to_lsn > MAX(least_lsn, log_input_start(walk->input)));
+    account_for_start(walk, least_lsn);
     return REDOUBT_OK;
 }
 
 int log_walk(const struct log_input *input, const struct log_query *query,
              const struct log_visitor *visitor, struct log_report *report, redoubt_error *error)
 {
-    struct walk walk = {input, query, visitor, report};
+    struct walk walk = {input, query, visitor, report, .lowest_lsn = UINT64_MAX};
     *report = (struct log_report){0};
     walk.scouting = query->fates || query->filter.outcomes || log_filter_has_time(&query->filter);
     /* Without a bound, a reader that is slower than the writer would never end. */

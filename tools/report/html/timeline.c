@@ -215,15 +215,26 @@ static void draw_bar(const struct drawing *drawing, const struct timeline_bar *b
     double from = percent_at(drawing, bar->begin);
     int y = top + ROW_HEIGHT - BAR_HEIGHT - 4;
     markup(drawing->out,
-           "<g><title>%s %s, %s %" PRIu64 " to %" PRIu64 ": %s</title>"
+           "<g><title>%s %s, %s %" PRIu64 " to %" PRIu64 "</title>"
            "<line class='track' x2='100%%' y1='%d.5' y2='%d.5'/>"
-           "<rect class='bar %s' x='%.2f%%' y='%d' width='%.2f%%' height='%d'/>"
-           "<text y='%d'><tspan class='%s'>%s %s</tspan> <tspan class='soft' dx='4'>%s</tspan>"
-           "</text></g>\n",
-           bar->name, bar_word(bar->kind), drawing->timeline->unit, bar->begin, bar->end, bar->note,
+           "<rect class='bar %s' x='%.2f%%' y='%d' width='%.2f%%' height='%d'/></g>\n",
+           bar->name, bar_word(bar->kind), drawing->timeline->unit, bar->begin, bar->end,
            y + BAR_HEIGHT / 2, y + BAR_HEIGHT / 2, bar_fills[bar->kind], from, y,
-           MAX(percent_at(drawing, bar->end) - from, LEAST_BAR_PERCENT), BAR_HEIGHT, y - 5,
-           bar->suspect ? "alert" : "name", bar->name, bar_word(bar->kind), bar->note);
+           MAX(percent_at(drawing, bar->end) - from, LEAST_BAR_PERCENT), BAR_HEIGHT);
+}
+
+/* The style sheet puts these beside the bars or, on a narrow page, above each. */
+static void draw_names(const struct drawing *drawing)
+{
+    const struct timeline *timeline = drawing->timeline;
+    markup(drawing->out, "<div class='names' style='padding-top:%dpx;--row:%dpx'>\n", drawing->top,
+           ROW_HEIGHT);
+    for (size_t i = 0; i < timeline->bars.count; i++) {
+        const struct timeline_bar *bar = &timeline->bars.items[i];
+        markup(drawing->out, "<p><span title='%s'><b class='%s'>%s %s</b> %s</span></p>\n",
+               bar->note, bar->suspect ? "alert" : "", bar->name, bar_word(bar->kind), bar->note);
+    }
+    fputs("</div>\n", drawing->out);
 }
 
 static void draw_axis(const struct drawing *drawing)
@@ -279,7 +290,9 @@ void timeline_draw(FILE *out, const struct timeline *timeline)
         return;
     place_labels(&drawing);
     drawing.bottom = drawing.top + (int)MAX(timeline->bars.count, 1) * ROW_HEIGHT + 6;
-    markup(out, "<figure><svg class='timeline' height='%d' role='group' aria-label='time line'>\n",
+    markup(out,
+           "<figure><div class='plot'><svg class='timeline' height='%d' role='group' "
+           "aria-label='time line'>\n",
            drawing.bottom + AXIS_HEIGHT);
     for (size_t i = 0; i < timeline->restarts.count; i++)
         draw_restart(&drawing, &timeline->restarts.items[i]);
@@ -291,6 +304,8 @@ void timeline_draw(FILE *out, const struct timeline *timeline)
         draw_bar(&drawing, &timeline->bars.items[i], drawing.top + (int)i * ROW_HEIGHT);
     draw_axis(&drawing);
     fputs("</svg>\n", out);
+    draw_names(&drawing);
+    fputs("</div>\n", out);
     draw_legend(out, timeline);
     fputs("</figure>\n", out);
     free(drawing.labels);
