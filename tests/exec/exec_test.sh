@@ -150,6 +150,16 @@ EOF
     grep -v ^T out | is <(printf '%s\n' "a $winner" "b $winner" "c$winner $winner")
 }
 
+test_every_scheme_lets_one_of_two_updates_commit() {
+    local scheme
+    for scheme in 2pl to occ mvcc; do
+        printf '%s\n' 'put a 0' T{1,2}': begin' T{1,2}': get a' T{1,2}': put a 1' T{1,2}': commit' |
+            script 0 --concurrency $scheme
+        [ "$(grep -c committed out)" = 1 ] || fail "$scheme: $(cat out)"
+        has out 'aborted \(why\)'
+    done
+}
+
 test_a_prepared_transaction_blocks_across_runs_until_it_is_resolved() {
     script 0 <<<$'put a 0\nbegin\nput a 1\nprepare g'
     is out <<<prepared
