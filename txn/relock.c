@@ -116,6 +116,7 @@ int txn_revive(struct txn_manager *manager, const struct txn_entry *entry, uint3
     txn->prepared_at_us = entry->prepared_at_us;
     txn->left_garbage = true;
     txn->claimed = phase == CHAIN_ACTIVE;
+    manager->losers += txn->claimed;
     txn->listed = phase == CHAIN_PREPARED || entry->chain.outcome != REDOUBT_IN_DOUBT;
     txn->listed_outcome = entry->chain.outcome;
     txn->ended = phase == CHAIN_ENDED;
@@ -128,6 +129,7 @@ int txn_revive(struct txn_manager *manager, const struct txn_entry *entry, uint3
 void txn_bury(redoubt_txn *txn)
 {
     txn_end(txn, 0);
+    txn->manager->losers--;
     txn->manager->coarse_losers -= txn->coarse;
     txn_unclaim(txn);
 }

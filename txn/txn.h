@@ -27,7 +27,7 @@ struct txn_manager {
     void *scheme_state;
     struct constraint *constraints;
     struct lock_table locks;
-    _Atomic unsigned coarse_losers; /* see relock.c */
+    _Atomic unsigned losers, coarse_losers; /* see relock.c */
 
     /* The registry: every transaction that is open, prepared, a loser, or remembered. */
     _Alignas(64) struct mutex mutex; /* taken before the log's */

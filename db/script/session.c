@@ -122,7 +122,10 @@ static int provide_table(struct session *session, const char *table, redoubt_err
         return REDOUBT_OK;
     redoubt_txn *txn;
     TRY(begin(session, 0, &txn, error));
-    TRY(finish_own(session, txn, create_if_missing(txn, table, error), error));
+    /* Committed, a mere look would make an older transaction's drop too late under `to`. */
+    int status = redoubt_table_create(txn, table, error);
+    TRY(status == REDOUBT_EXISTS ? redoubt_abort(txn, error)
+                                 : finish_own(session, txn, status, error));
     return map_insert(&session->tables_used, hash) ? REDOUBT_OK : error_no_memory(error);
 }
 

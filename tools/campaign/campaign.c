@@ -87,6 +87,10 @@ static const char *settle(struct arguments *given)
         return "--shard must read like 3/8: shard 3 of 8, with at most 100000 shards";
     if (!options->out[0])
         return "--out needs the name of a directory";
+    if (options->histories && (!options->histories[0] || recipe->exhaustive ||
+                               (recipe->workload && !recipe->workload->export_history)))
+        return "--histories needs a directory and the append or range workload, without "
+               "--exhaustive";
     if (recipe->mode == MODE_KILL && given->model_given && given->model != DISK_PROCESS)
         return "--mode kill cannot cut the power, so its only model is \"process\"";
     if (recipe->mode == MODE_KILL && recipe->exhaustive)
@@ -110,6 +114,8 @@ static int conduct(const struct arguments *given)
     redoubt_error error;
     if (given->out_given && (campaign_make_directory(options->out, &error) != REDOUBT_OK ||
                              result_check_directory(options->out, &error) != REDOUBT_OK))
+        return cli_fail(&error);
+    if (options->histories && campaign_make_directory(options->histories, &error) != REDOUBT_OK)
         return cli_fail(&error);
     struct sigaction action = {.sa_handler = on_signal, .sa_flags = SA_RESTART};
     sigaction(SIGINT, &action, NULL);
@@ -161,6 +167,8 @@ static int run(const struct cli_command *command, int argc, char **argv)
         {"out", "DIR", CLI_TEXT, &to->out,
          "write result.json and findings here (default: findings only, in redoubt-findings)",
          .given = &given.out_given},
+        {"histories", "DIR", CLI_TEXT, &to->histories,
+         "write the history of each append or range run here, for Elle"},
         {"fail-fast", NULL, CLI_FLAG, &to->stop_at_first,
          "stop at the first violation even with --runs"},
         {"shrink", "TIME", CLI_DURATION, &to->shrink_ns,

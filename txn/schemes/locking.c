@@ -9,7 +9,7 @@
  *
  * Whoever locks a gap locks its key too, so that key cannot vanish and take the gap's name with it.
  * Repeatable read keeps only the S of keys that it returned, read committed keeps no read locks,
- * and read uncommitted takes none.
+ * and read uncommitted takes none, unless restart is still undoing what a crash left.
  */
 #include "base/failpoint.h"
 #include "btree/overflow.h"
@@ -20,7 +20,8 @@
 
 static bool reads_need_locks(const redoubt_txn *txn, const struct txn_table *table)
 {
-    return txn->isolation != REDOUBT_READ_UNCOMMITTED && !(table->modes & (LOCK_S | LOCK_X));
+    bool dirty = txn->isolation == REDOUBT_READ_UNCOMMITTED && !txn->manager->losers;
+    return !dirty && !(table->modes & (LOCK_S | LOCK_X));
 }
 
 /* Gives up as much of a read lock, just taken, as the level does not keep. */

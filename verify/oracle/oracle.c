@@ -183,6 +183,8 @@ void oracle_saw_in_doubt(struct oracle *oracle, const uint32_t *names, size_t co
         size_t at = 0;
         while (at < count && names[at] != txn->name)
             at++;
+        if (oracle_find(oracle, txn->name) != txn)
+            at = count; /* its vote was refused, and a retry took the name */
         if (at < count)
             saw_listed(txn);
         else

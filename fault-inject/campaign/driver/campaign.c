@@ -11,6 +11,7 @@
 #include "fault-inject/campaign/driver/finding.h"
 #include "fault-inject/campaign/driver/shrink.h"
 #include "fault-inject/campaign/run/child.h"
+#include "fault-inject/campaign/workloads/workload.h"
 
 #define TICK_MS 100
 
@@ -98,6 +99,25 @@ static void post_run(struct campaign *campaign, struct seat *seat, uint64_t dige
     pthread_mutex_unlock(&board->mutex);
 }
 
+/* The file's name ends with the model that the history must satisfy. */
+static int save_history(const struct campaign_options *options, uint64_t number,
+                        const struct run *run, redoubt_error *error)
+{
+    const struct workload *workload = run->plan->workload;
+    char name[128], path[ENV_PATH_MAX];
+    snprintf(name, sizeof name, "%s-%" PRIu64 "-%" PRIu64 "-%s.edn", workload->name,
+             options->recipe.seed, number, workload->history_model(run->plan));
+    TRY(env_join_path(path, options->histories, name, error));
+    FILE *out = fopen(path, "we");
+    if (!out)
+        return error_system(error, errno, "cannot create %s", path);
+    int status = workload->export_history(run, out, error);
+    bool failed = ferror(out);
+    if ((fclose(out) != 0 || failed) && status == REDOUBT_OK)
+        status = error_system(error, errno, "cannot write %s", path);
+    return status;
+}
+
 static const struct run *execute(void *context, const struct variant *variant)
 {
     struct worker_state *worker = context;
@@ -109,6 +129,10 @@ static const struct run *execute(void *context, const struct variant *variant)
     plan_draw(&plan, recipe, worker->seat->run);
     variant_apply(&plan, variant);
     const struct run *run = runner_execute(&worker->runner, &plan, worker->story);
+    redoubt_error error;
+    if (campaign->options->histories && plan.workload->export_history &&
+        save_history(campaign->options, worker->seat->run, run, &error) != REDOUBT_OK)
+        post_trouble(board, &error);
     plan_free(&plan);
     worker->digest = hash_mix(worker->digest + run->digest);
     child_mutex_lock(&board->mutex);

@@ -20,9 +20,10 @@ struct campaign_options {
     uint64_t duration_ns; /* likewise */
     uint32_t jobs, shard, shard_count;
     bool stop_at_first;
-    uint64_t shrink_ns;  /* for all findings together */
-    const char *out;     /* where findings go; created when there is one */
-    const char *scratch; /* where kill mode makes its directory; NULL: $TMPDIR */
+    uint64_t shrink_ns;    /* for all findings together */
+    const char *out;       /* where findings go; created when there is one */
+    const char *histories; /* optional: an existing directory for the runs' histories */
+    const char *scratch;   /* where kill mode makes its directory; NULL: $TMPDIR */
 
     /* Set by a signal handler: ends the runs. It is cleared then, and next ends the shrinking. */
     volatile sig_atomic_t *interrupted;

@@ -5,6 +5,7 @@
 #include "fault-inject/campaign/plan/draw.h"
 
 #include "fault-inject/campaign/workloads/workload.h"
+#include "txn/config.h"
 
 uint32_t draw_skewed(struct rng *rng, uint32_t low, uint32_t high)
 {
@@ -204,6 +205,23 @@ static void draw_damage(struct draw *draw, struct round *round)
     plan_add_fault(round, fault);
 }
 
+/*
+ * The oracle takes reads to be current and commits to be in the order of their requests. Under the
+ * other schemes that holds only for a lone client, with no prepared transaction about.
+ */
+static void draw_scheme(struct draw *draw, struct round *round)
+{
+    if (draw->prepares || draw->plan->workload->observe || !draw_percent(draw, 15))
+        return;
+    round->knobs[ROUND_CONCURRENCY] =
+        DRAW_FROM(draw, CONCURRENCY_TO, CONCURRENCY_OCC, CONCURRENCY_MVCC);
+    if (round->knobs[ROUND_CHECK] == CHECK_ALONGSIDE)
+        round->knobs[ROUND_CHECK] = CHECK_FIRST;
+    for (size_t i = 0; i < round->txns.count; i++)
+        if (round->txns.items[i].end != END_NONE)
+            round->txns.items[i].client = 0;
+}
+
 static void draw_rounds(struct draw *draw)
 {
     bool exhaustive = draw->recipe->exhaustive;
@@ -212,6 +230,7 @@ static void draw_rounds(struct draw *draw)
         struct round *round = plan_add_round(draw->plan);
         draw_round_knobs(draw, round);
         draw_txns(draw, round);
+        draw_scheme(draw, round);
         if (!exhaustive)
             draw_faults(draw, round);
     }

@@ -1,5 +1,7 @@
 #include "fault-inject/campaign/plan/plan.h"
 
+#include "txn/schemes/scheme.h"
+
 static const char *const check_names[] = {"first", "alongside", "none", NULL};
 static const char *const ending_names[] = {"power-cut", "kill", "close", "close-and-cut", NULL};
 const char *const plan_mode_names[] = {"sim", "kill", NULL};

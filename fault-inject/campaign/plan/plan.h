@@ -159,6 +159,11 @@ extern const struct knob plan_knobs[KNOB_COUNT], round_knobs[ROUND_KNOB_COUNT];
 extern const char *const plan_mode_names[], *const op_names[], *const txn_end_names[],
                                                                    *const fault_names[];
 
+static inline unsigned plan_isolation(const struct plan *plan)
+{
+    return (unsigned)plan->knobs[KNOB_ISOLATION] + 1;
+}
+
 static inline bool fault_is_crash(enum fault_kind kind)
 {
     return kind <= FAULT_KILL;

@@ -30,6 +30,18 @@ redoubt_bytes client_key(struct client *client, uint32_t number)
     return bytes_of(client->key, prefix + 4 + padding);
 }
 
+uint32_t client_key_number(redoubt_bytes key)
+{
+    const uint8_t *bytes = key.data;
+    size_t at = 0;
+    uint32_t number = 0;
+    while (at < key.size && bytes[at] == '.')
+        at++;
+    for (size_t end = MIN(at + 4, key.size); at < end; at++)
+        number = number * 10 + bytes[at] % 16u;
+    return number;
+}
+
 uint8_t *client_buffer(struct client *client, size_t size)
 {
     if (size >= client->buffer.capacity) {

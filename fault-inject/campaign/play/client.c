@@ -90,17 +90,28 @@ static void collect_tickets(struct client *client, size_t spared)
     }
 }
 
+/* Needs the lock. */
+static void observe(struct client *client, enum client_event event)
+{
+    if (client->run->plan->workload->observe)
+        client->run->plan->workload->observe(client, event);
+}
+
 static bool begin(struct client *client)
 {
     struct run *run = client->run;
     client->wrote = client->must_abort = false;
     client->savepoint_count = 0;
+    run_lock(run);
+    observe(client, CLIENT_BEGINNING);
+    run_unlock(run, NULL);
     if (!worked(
             client, "begin",
             redoubt_begin(client->session->db, client->plan->flags, &client->txn, &client->error)))
         return false;
     run_lock(run);
     client->model = oracle_begin(client->session->oracle, client->plan->name);
+    observe(client, CLIENT_BEGAN);
     struct story_txn *told = run->story && told_name(client) ? story_add_txn(run->story) : NULL;
     if (told)
         *told = (struct story_txn){client->plan->name, run->round, client->number, run_step(run)};
@@ -145,6 +156,7 @@ static void note_commit(struct client *client, uint64_t lsn, bool ticketed, bool
         oracle_accepted(client->model, lsn);
         session->latest_ticket = MAX(session->latest_ticket, lsn);
     }
+    observe(client, CLIENT_COMMITTED);
     run_mix(run, lsn);
     run_count(run, COUNT_COMMITS, told_name(client) != 0);
     run_count(run, COUNT_COMMITS_IN_RESTART,
@@ -179,7 +191,7 @@ static int commit(struct client *client, bool pipelined)
     uint64_t lsn = 0;
     int status =
         (pipelined ? redoubt_commit_async : redoubt_commit)(client->txn, &lsn, &client->error);
-    if (status == REDOUBT_CONFLICT)
+    if (client_may_retry(client, status))
         return note_conflict(client);
     if (!worked(client, "commit", status))
         return status;
@@ -280,7 +292,7 @@ static int prepare(struct client *client)
     run_unlock(client->run, session->oracle);
     int status = redoubt_prepare(client->txn, session_gid(text, client->plan->name),
                                  client->plan->name % 2 ? &read_only : NULL, &client->error);
-    if (status == REDOUBT_CONFLICT)
+    if (client_may_retry(client, status))
         return note_conflict(client);
     if (!worked(client, "prepare", status))
         return status;
@@ -400,7 +412,9 @@ static int read_everything(struct client *client, uint32_t spared)
 {
     const struct workload *workload = client->run->plan->workload;
     uint32_t tables = ~spared & ((1u << PLAN_MAX_TABLES) - 1);
-    if (!spared)
+    if (workload->observe)
+        tables = 0;
+    else if (!spared)
         TRY(client_list(client, &tables));
     for (uint32_t number = 0; number < PLAN_MAX_TABLES; number++) {
         bool backwards = (client->session->round->seed >> number & 3) == 1;
@@ -415,7 +429,8 @@ static int read_everything(struct client *client, uint32_t spared)
 
 static void check_everything(struct client *client)
 {
-    static const struct plan_txn reader = {CHECKER_NAME, .flags = REDOUBT_READ_ONLY};
+    static const struct plan_txn reader = {CHECKER_NAME,
+                                           .flags = REDOUBT_READ_ONLY | REDOUBT_SERIALIZABLE};
     struct run *run = client->run;
     uint32_t spared = spared_tables(client);
     client->plan = &reader;

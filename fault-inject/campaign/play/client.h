@@ -45,10 +45,18 @@ void client_main(void *client);
 void client_release(struct session *session, const struct lingerer *lingerer);
 void client_acknowledge_through(struct session *session, uint64_t ticket);
 
+/* Whether the engine has rightly given the transaction up, so that it may be tried again. */
+static inline bool client_may_retry(const struct client *client, int status)
+{
+    return status == REDOUBT_CONFLICT ||
+           (status == REDOUBT_LIMIT && client->session->round->knobs[ROUND_VERSION_MEMORY]);
+}
+
 /* access.c */
 const char *client_table(uint32_t number);
 redoubt_bytes client_key(struct client *client, uint32_t number); /* lives until the next */
-uint8_t *client_buffer(struct client *client, size_t size);       /* likewise */
+uint32_t client_key_number(redoubt_bytes key);
+uint8_t *client_buffer(struct client *client, size_t size); /* lives until the next */
 void client_tell(struct client *client, const char *format, ...) PRINTF_LIKE(2, 3);
 void client_fail(struct client *client, const char *check, const char *format, ...)
     PRINTF_LIKE(3, 4);

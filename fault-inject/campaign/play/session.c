@@ -5,6 +5,7 @@
 #include "base/units.h"
 #include "db/db.h"
 #include "fault-inject/campaign/play/client.h"
+#include "txn/schemes/scheme.h"
 #include "verify/structure.h"
 
 /* How long no transaction must end before the clients count as stuck behind a lingerer. */
@@ -25,6 +26,21 @@ struct session *session_new(struct stage *stage, const struct round *round)
             session->triggers[session->trigger_count++].fault = &round->faults.items[i];
     session_arm(session, AFTER_START);
     return session;
+}
+
+/* Shrinking changes scheme and level apart, so the pair is made one that exists. */
+static void choose_scheme(const struct session *session, struct txn_config *txn)
+{
+    const uint64_t *knobs = session->round->knobs;
+    const struct scheme *scheme;
+    txn->isolation = plan_isolation(session->run->plan);
+    txn->concurrency = txn->isolation == REDOUBT_SNAPSHOT
+                           ? CONCURRENCY_MVCC
+                           : (enum concurrency)knobs[ROUND_CONCURRENCY];
+    if (scheme_find(txn->concurrency, txn->isolation, &scheme, NULL) != REDOUBT_OK)
+        txn->concurrency = CONCURRENCY_2PL;
+    if (knobs[ROUND_VERSION_MEMORY])
+        txn->version_memory = knobs[ROUND_VERSION_MEMORY];
 }
 
 struct engine_config session_config(const struct session *session)
@@ -55,6 +71,7 @@ struct engine_config session_config(const struct session *session)
     config.txn.lock_timeout_ns = knobs[ROUND_LOCK_TIMEOUT_US] * MICROSECOND_NS;
     config.txn.lock_escalation = knobs[ROUND_LOCK_ESCALATION];
     config.txn.lock_buckets = (uint32_t)knobs[ROUND_LOCK_BUCKETS];
+    choose_scheme(session, &config.txn);
     return config;
 }
 

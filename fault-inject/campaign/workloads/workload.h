@@ -7,6 +7,12 @@
 struct client;
 struct run;
 
+enum client_event {
+    CLIENT_BEGINNING,
+    CLIENT_BEGAN,
+    CLIENT_COMMITTED, /* the call has returned, durable or not */
+};
+
 struct workload {
     const char *name;
     uint32_t share; /* its weight in a campaign that names no workload */
@@ -28,6 +34,13 @@ struct workload {
 
     /* Judges a run that has ended without a violation. */
     void (*finish)(struct run *run);
+
+    /* For a workload whose tables the oracle does not know. Called with the lock. */
+    void (*observe)(struct client *client, enum client_event event);
+
+    /* Both or neither: a run's history for Elle, and the model that it must satisfy. */
+    int (*export_history)(const struct run *run, FILE *out, redoubt_error *error);
+    const char *(*history_model)(const struct plan *plan);
 };
 
 /* In the same order, and NULL-terminated. */
