@@ -53,7 +53,7 @@ static inline struct sim_process *sim_process_of(struct env *env)
 }
 
 /* scheduler.c */
-int scheduler_spawn(struct sim_process *process, const char *name, struct sim_thread **thread);
+int scheduler_spawn(struct sim_process *process, const char *name, struct sim_thread **spawned);
 void scheduler_install(struct env_ops *ops);
 void scheduler_preempt(struct env *env);
 int scheduler_step(struct sim_process *process, unsigned site); /* returns what the hook did */

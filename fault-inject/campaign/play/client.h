@@ -41,7 +41,7 @@ struct client {
 
 /* client.c. The first and the last need the lock. */
 struct client *client_new(struct session *session, uint32_t number);
-void client_main(void *client);
+void client_main(void *argument);
 void client_release(struct session *session, const struct lingerer *lingerer);
 void client_acknowledge_through(struct session *session, uint64_t ticket);
 

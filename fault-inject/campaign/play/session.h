@@ -81,10 +81,10 @@ static inline bool session_promises(const struct session *session)
 /* restarted.c */
 redoubt_bytes session_gid(char gid[16], uint32_t name);
 bool session_adopt_in_doubt(struct session *session); /* false after an excused error */
-void session_observe(void *session, enum restart_pass pass, const struct record *record);
+void session_observe(void *context, enum restart_pass pass, const struct record *record);
 
 /* faults.c. All but session_step() need the lock. */
-int session_step(void *session, unsigned site); /* a sim_step_hook */
+int session_step(void *context, unsigned site); /* a sim_step_hook */
 void session_arm(struct session *session, uint32_t after);
 void session_note_crash(struct session *session, enum fault_kind kind, unsigned site);
 void session_crash(struct session *session, enum fault_kind kind, unsigned site);

@@ -61,7 +61,7 @@ void stage_execute(struct run *run);
 void kill_execute(struct run *run);
 
 /* damage.c */
-void damage_note_write(void *stage, const struct sim_write *write);
+void damage_note_write(void *context, const struct sim_write *write);
 void damage_inflict(struct stage *stage, const struct fault *fault);
 
 #endif
