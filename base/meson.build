@@ -7,6 +7,7 @@ engine_sources += files(
   'error.c',
   'hash.c',
   'map.c',
+  'timestamp.c',
   'units.c',
   'vector.c',
 )
@@ -15,5 +16,4 @@ toolkit_sources += files(
   'failpoint.c',
   'json.c',
   'text.c',
-  'timestamp.c',
 )

@@ -54,23 +54,53 @@ void doublewrite_close(struct doublewrite *area)
     area->file = NULL;
 }
 
-int doublewrite_peek(struct env *env, const char *dir, uint64_t salt, uint64_t *durable_lsn,
-                     redoubt_error *error)
+/* Without the file, the area stays closed and holds no batch. */
+static int open_to_read(struct doublewrite *area, struct env *env, const char *dir,
+                        redoubt_error *error)
 {
     char path[ENV_PATH_MAX];
     enum env_kind kind;
-    struct doublewrite area = {.salt = salt};
-    *durable_lsn = 0;
     TRY(env_join_path(path, dir, DOUBLEWRITE_NAME, error));
     TRY(env_kind(env, path, &kind, error));
     if (kind != ENV_REGULAR)
         return REDOUBT_OK;
-    TRY(env_open(env, path, ENV_READ, &area.file, error));
-    int status = read_header(&area, 0, error);
-    if (status == REDOUBT_OK)
-        status = read_header(&area, 1, error);
+    TRY(env_open(env, path, ENV_READ, &area->file, error));
+    TRY(read_header(area, 0, error));
+    return read_header(area, 1, error);
+}
+
+int doublewrite_peek(struct env *env, const char *dir, uint64_t salt, uint64_t *durable_lsn,
+                     redoubt_error *error)
+{
+    struct doublewrite area = {.salt = salt};
+    int status = open_to_read(&area, env, dir, error);
     doublewrite_close(&area);
     *durable_lsn = area.durable_lsn;
+    return status;
+}
+
+/* *whole is false if the next batch was being staged over it. */
+static int read_copy(const struct doublewrite *area, const struct page_file *data, uint32_t index,
+                     uint8_t *copy, bool *whole, redoubt_error *error)
+{
+    const uint8_t *entry = area->header + header_size(index);
+    TRY(env_read(area->file, copy, data->page_size,
+                 PAGES_OFFSET + (uint64_t)index * data->page_size, NULL, error));
+    *whole = load_u32(copy) == load_u32(entry + 4) && !page_check(data, copy, load_u32(entry));
+    return REDOUBT_OK;
+}
+
+int doublewrite_find(const char *dir, uint64_t salt, const struct page_file *data, uint32_t number,
+                     uint8_t *page, bool *found, uint64_t *sequence, redoubt_error *error)
+{
+    struct doublewrite area = {.salt = salt};
+    int status = open_to_read(&area, data->file->env, dir, error);
+    *found = false;
+    *sequence = area.sequence;
+    for (uint32_t i = 0; i < load_u32(area.header + 4) && status == REDOUBT_OK; i++)
+        if (load_u32(area.header + header_size(i)) == number)
+            status = read_copy(&area, data, i, page, found, error);
+    doublewrite_close(&area);
     return status;
 }
 
@@ -103,9 +133,10 @@ static int repair_page(const struct doublewrite *area, const struct page_file *d
     TRY(env_read(data->file, page, size, page_offset(data, number), NULL, error));
     if (!page_check(data, page, number))
         return REDOUBT_OK;
-    TRY(env_read(area->file, copy, size, PAGES_OFFSET + (uint64_t)index * size, NULL, error));
+    bool whole;
+    TRY(read_copy(area, data, index, copy, &whole, error));
     /* A copy that does not match was being staged, so no write in place had begun. */
-    if (load_u32(copy) != load_u32(entry + 4) || page_check(data, copy, number))
+    if (!whole)
         return REDOUBT_OK;
     bool never_written = page[0] == 0 && memcmp(page, page + 1, size - 1) == 0;
     *torn += !never_written;

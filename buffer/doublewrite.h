@@ -35,6 +35,10 @@ void doublewrite_close(struct doublewrite *area);
 int doublewrite_peek(struct env *env, const char *dir, uint64_t salt, uint64_t *durable_lsn,
                      redoubt_error *error);
 
+/* Looks for a page in the latest batch, whose number goes to *sequence. Changes nothing. */
+int doublewrite_find(const char *dir, uint64_t salt, const struct page_file *data, uint32_t number,
+                     uint8_t *page, bool *found, uint64_t *sequence, redoubt_error *error);
+
 /* Makes `count` sealed pages durable in the area. */
 int doublewrite_stage(struct doublewrite *area, const struct page_file *data, const uint8_t *pages,
                       uint32_t count, uint64_t durable_lsn, redoubt_error *error);

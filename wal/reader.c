@@ -128,7 +128,7 @@ static int try_flush(struct wal_reader *reader, redoubt_error *error)
     uint64_t segment_lsn =
         reader->next_flush_lsn - reader->next_flush_lsn % reader->source->identity.segment_size;
     if (status == REDOUBT_NOT_FOUND)
-        fail_check(reader, WAL_END_NO_SEGMENT, segment_lsn, "the file is missing");
+        fail_check(reader, WAL_END_NO_SEGMENT, segment_lsn, WAL_CHECK_MISSING);
     if (status == REDOUBT_CORRUPT)
         fail_check(reader, WAL_END_CORRUPT, segment_lsn, "bad segment header");
     return status;

@@ -18,6 +18,8 @@ enum wal_end_kind {
     WAL_END_CORRUPT,
 };
 
+#define WAL_CHECK_MISSING "the file is missing"
+
 /* Why the reader last stopped. */
 struct wal_end {
     enum wal_end_kind kind;

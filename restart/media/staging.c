@@ -9,7 +9,7 @@
 #define PREFIX ".redoubt-partial-"
 #define DIGITS 16
 #define LOCK_NAME "lock"
-#define MAX_DEPTH 5 /* staging/db/log/archive/file, and one more for a check */
+#define MAX_DEPTH 5 /* the deepest is a check's: staging/staging/db/log/archive */
 
 int replacement_open(struct env *env, const char *path, struct env_file **file,
                      redoubt_error *error)
@@ -98,25 +98,52 @@ static void remove_tree(struct env *env, const char *path, unsigned depth)
     (void)env_rmdir(env, path, NULL);
 }
 
+void staging_abandon(struct staging *staging)
+{
+    env_close(staging->lock);
+    staging->lock = NULL;
+}
+
+int staging_adopt(struct staging *staging, struct env *env, const char *path, redoubt_error *error)
+{
+    char lock[ENV_PATH_MAX];
+    staging->lock = NULL;
+    TRY(env_join_path(lock, path, LOCK_NAME, error));
+    memcpy(staging->path, path, strlen(path) + 1);
+    TRY(env_open(env, lock, ENV_READ, &staging->lock, error));
+    int status = env_lock(staging->lock, true, 0, error);
+    if (status != REDOUBT_OK)
+        staging_abandon(staging);
+    return status;
+}
+
 static void remove_if_abandoned(struct env *env, const char *path, unsigned depth)
 {
-    char lock_path[ENV_PATH_MAX];
-    struct env_file *lock;
-    if (env_join_path(lock_path, path, LOCK_NAME, NULL) != REDOUBT_OK ||
-        env_open(env, lock_path, ENV_READ, &lock, NULL) != REDOUBT_OK) {
+    (void)depth;
+    struct staging staging;
+    redoubt_error error;
+    if (staging_adopt(&staging, env, path, &error) == REDOUBT_OK)
+        staging_close(&staging);
+    else if (error.system_errno == ENOENT)
         (void)env_rmdir(env, path, NULL); /* only if it is empty */
-        return;
-    }
-    if (env_lock(lock, true, 0, NULL) == REDOUBT_OK)
-        remove_tree(env, path, depth);
-    env_close(lock);
+}
+
+int staging_move(struct env *env, const char *from_dir, const char *to_dir, const char *name,
+                 redoubt_error *error)
+{
+    char from[ENV_PATH_MAX], to[ENV_PATH_MAX];
+    TRY(env_join_path(from, from_dir, name, error));
+    TRY(env_join_path(to, to_dir, name, error));
+    TRY(env_rename(env, from, to, error));
+    TRY(env_sync_dir(env, to_dir, error));
+    return env_sync_dir(env, from_dir, error);
 }
 
 /* REDOUBT_BUSY if another process took it for abandoned in the moment before we locked it. */
 static int try_open(struct staging *staging, struct env *env, const char *parent,
                     redoubt_error *error)
 {
-    char name[sizeof PREFIX + DIGITS], lock[ENV_PATH_MAX];
+    char name[STAGING_NAME_SIZE], lock[ENV_PATH_MAX];
     enum env_kind kind = ENV_ABSENT;
     snprintf(name, sizeof name, PREFIX "%016" PRIx64, env_random(env));
     TRY(env_join_path(staging->path, parent, name, error));
@@ -136,8 +163,7 @@ static int try_open(struct staging *staging, struct env *env, const char *parent
         status = env_sync_dir(env, parent, error);
     if (status != REDOUBT_OK) {
         remove_tree(env, staging->path, MAX_DEPTH);
-        env_close(staging->lock);
-        staging->lock = NULL;
+        staging_abandon(staging);
     }
     return status;
 }
@@ -157,6 +183,5 @@ void staging_close(struct staging *staging)
     if (!staging->lock)
         return;
     remove_tree(staging->lock->env, staging->path, MAX_DEPTH);
-    env_close(staging->lock);
-    staging->lock = NULL;
+    staging_abandon(staging);
 }

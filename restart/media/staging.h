@@ -30,6 +30,15 @@ int staging_open(struct staging *staging, struct env *env, const char *parent,
 /* Removes it with all that it still holds, as far as it can. */
 void staging_close(struct staging *staging);
 
+/* Takes over one that a crash left; and lets one go as a crash would. */
+int staging_adopt(struct staging *staging, struct env *env, const char *path, redoubt_error *error);
+void staging_abandon(struct staging *staging);
+
+/* Moves the entry `name` from one directory to another, durably. */
+int staging_move(struct env *env, const char *from_dir, const char *to_dir, const char *name,
+                 redoubt_error *error);
+
+#define STAGING_NAME_SIZE 34 /* with the terminator */
 bool staging_is_name(const char *name);
 
 /* The directory that holds `path`. */

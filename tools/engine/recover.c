@@ -6,6 +6,7 @@
 #include "base/units.h"
 #include "restart/engine.h"
 #include "tools/engine/settings.h"
+#include "tools/media/salvage.h"
 #include "txn/records/types.h"
 
 #define DEFAULT_SHOWN 10
@@ -24,6 +25,7 @@ struct account {
     struct listing passes[PASS_UNDO + 1];
     struct restart_report report;
     const char *io_name;
+    struct media_run salvage;
 };
 
 static void print_record(FILE *out, const struct record *record)
@@ -76,6 +78,7 @@ static void print_pass(const struct account *account, enum restart_pass pass)
 static void print_text(const struct account *account)
 {
     const struct restart_report *report = &account->report;
+    salvage_print(&account->salvage);
     if (report->was_closed)
         puts("It was closed cleanly.");
     printf("analysis: read %" PRIu64 " records from the checkpoint at LSN %" PRIu64
@@ -119,6 +122,7 @@ static void print_json(const struct account *account)
     json_put_real(&json, "redo_ms", milliseconds(report->redo_ns));
     json_put_real(&json, "undo_ms", milliseconds(report->undo_ns));
     json_put_text(&json, "io", account->io_name);
+    salvage_put(&json, &account->salvage);
     json_end_object(&json);
 }
 
@@ -143,9 +147,10 @@ static int run(const struct cli_command *command, int argc, char **argv)
 {
     struct account account = {DEFAULT_SHOWN};
     struct settings settings = {0};
-    bool json = false;
+    bool json = false, salvage = false;
     const struct cli_option options[] = {
         {"show", "N", CLI_COUNT, &account.most_shown, "list this many records of each pass (10)"},
+        {"salvage", NULL, CLI_FLAG, &salvage, "if the log is damaged, give up all from there on"},
         SETTINGS_OPTIONS(settings),
         {"json", NULL, CLI_FLAG, &json, "print one JSON object"},
         {NULL},
@@ -159,14 +164,23 @@ static int run(const struct cli_command *command, int argc, char **argv)
         listing->out = open_memstream(&listing->text, &listing->size);
     redoubt_error error;
     int status = restart(operands.items[0], &settings, &account, &error);
+    account.salvage.cache = settings.cache;
+    account.salvage.io = settings.io;
+    if (status == REDOUBT_CORRUPT && salvage &&
+        (status = salvage_run(&account.salvage, operands.items[0], &error)) == REDOUBT_OK)
+        status = restart(operands.items[0], &settings, &account, &error);
     if (status == REDOUBT_OK)
         (json ? print_json : print_text)(&account);
+    else if (!json)
+        salvage_print(&account.salvage);
+    if (status == REDOUBT_OK && salvage && !json && !account.salvage.job.report.cut_lsn)
+        puts("There was no need to salvage: nothing was given up.");
     for (struct listing *listing = &account.passes[PASS_REDO]; listing < end; listing++) {
         if (listing->out)
             fclose(listing->out);
         free(listing->text);
     }
-    return status == REDOUBT_OK ? CLI_FINE : cli_fail(&error);
+    return media_run_end(&account.salvage, status, &error);
 }
 
 const struct cli_command recover_command = {
@@ -176,7 +190,11 @@ const struct cli_command recover_command = {
     "Runs analysis, REDO and UNDO to the end, closes the database, and gives an\n"
     "account of the three passes. Winners are the transactions that committed after\n"
     "the last checkpoint; losers are those that had not ended. Opening a database\n"
-    "does the same by itself. Exits 1 if damage stops it.",
+    "does the same by itself. Exits 1 if damage stops it.\n"
+    "\n"
+    "--salvage then keeps everything before damage in the log, if no page holds a\n"
+    "later change. It gives up acknowledged commits, lists them, and sets the old log\n"
+    "aside. It needs room for a copy of the data file.",
     "redoubt recover shop",
     run,
 };

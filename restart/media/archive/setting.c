@@ -2,7 +2,7 @@
 
 #include <errno.h>
 
-#include "base/units.h"
+#include "restart/create.h"
 #include "restart/media/archive/files.h"
 #include "restart/media/staging.h"
 
@@ -115,9 +115,7 @@ static int write_setting(struct env *env, const char *log_dir, const struct wal_
 static int prepare_directory(struct env *env, const char *path, const struct wal_identity *identity,
                              redoubt_error *error)
 {
-    if (env_mkdir(env, path, error) != REDOUBT_OK && error->system_errno != EEXIST)
-        return error_nonzero(error->status);
-    TRY(env_sync_parent(env, path, error));
+    TRY(create_directory(env, path, error));
     return archive_write_marker(env, identity, path, error);
 }
 

@@ -1,0 +1,1 @@
+command_sources += files('archive.c', 'backup.c', 'common.c', 'repair.c', 'restore.c', 'salvage.c')
