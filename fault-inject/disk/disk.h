@@ -71,7 +71,7 @@ int disk_create(struct disk *disk, disk_node directory, const char *name, uint32
                 disk_node *node);
 /* A held node without a name, whose first content (may be NULL) is durable. */
 disk_node disk_create_unnamed(struct disk *disk, uint32_t mode, const struct content *content);
-int disk_link(struct disk *disk, disk_node directory, const char *name, disk_node node);
+int disk_link(struct disk *disk, disk_node directory, const char *name, disk_node id);
 int disk_unlink(struct disk *disk, disk_node directory, const char *name);
 int disk_rmdir(struct disk *disk, disk_node directory, const char *name);
 int disk_rename(struct disk *disk, disk_node directory, const char *name, disk_node to_directory,
@@ -82,7 +82,7 @@ void disk_chmod(struct disk *disk, disk_node node, uint32_t permissions);
 
 /* An open handle keeps an unlinked node alive. A crash releases every hold. */
 void disk_hold(struct disk *disk, disk_node node);
-void disk_release(struct disk *disk, disk_node node);
+void disk_release(struct disk *disk, disk_node id);
 
 /* Data. */
 

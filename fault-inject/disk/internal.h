@@ -83,7 +83,7 @@ void disk_recount_links(struct disk *disk);
 void entries_free(struct entries *entries);
 /* Applies it to the durable tree. False if a rename does not find there what it moved. */
 bool names_persist(struct disk *disk, const struct disk_op *op);
-void names_sync(struct disk *disk, disk_node node);
+void names_sync(struct disk *disk, disk_node id);
 void names_order(struct disk *disk); /* what any sync does under `ordered` */
 
 /* data.c */

@@ -14,12 +14,12 @@ run_cases() {
 if [ "${1:-}" = databases ]; then
     test_sqlite() {
         needs sqlite3
-        STATES=200 run_cases 'sqlite-*'
+        run_cases 'sqlite-*'
     }
 
     test_lmdb() {
         needs mdb_load
-        STATES=200 run_cases 'lmdb-*'
+        run_cases 'lmdb-*'
     }
 else
     test_ways_to_replace_a_file() {

@@ -10,6 +10,7 @@ actor = executable('actor', 'actor.c',
 shell_tests += [
   {'name': 'crashtest/cases', 'script': files('cases_test.sh')},
   {'name': 'crashtest/databases', 'script': [files('cases_test.sh'), 'databases'], 'suite': ['slow']},
+  {'name': 'crashtest/engine', 'script': files('engine_test.sh'), 'suite': ['slow']},
   {'name': 'crashtest/command', 'script': files('command_test.sh'), 'depends': [actor]},
   {'name': 'crashtest/recording', 'script': files('recording_test.sh'), 'depends': [actor]},
 ]

@@ -170,8 +170,9 @@ static void append(struct server *server, const struct event *event, const char 
 {
     struct recording *recording = server->recording;
     size_t count = recording->events.count;
-    struct event *last = count ? &recording->events.items[count - 1] : NULL;
-    if (event->kind == EVENT_OUTPUT && server->line_open && last && last->kind == EVENT_OUTPUT) {
+    if (event->kind == EVENT_OUTPUT && server->line_open &&
+        recording->events.items[count - 1].kind == EVENT_OUTPUT) {
+        struct event *last = &recording->events.items[count - 1];
         last->size += event->size;
         last->printed = event->printed;
     } else {

@@ -28,7 +28,7 @@ struct exploration {
 };
 
 /* When it returns, every attempt has its verdict, unless the checker has failed. */
-void explore_states(struct exploration *exploration);
+void explore_states(struct exploration *job);
 void exploration_free(struct exploration *exploration);
 
 #endif
