@@ -267,7 +267,6 @@ test_a_missing_segment_is_damage_but_one_segment_is_not() {
 
 test_archived_log_is_read_with_the_rest_or_alone() {
     echo 'put first 1' | redoubt exec db --set segment_size=1M >said
-    redoubt backup --help >said 2>&1 || skip 'this build takes no backups'
     redoubt backup db backup >said 2>&1
     { seq 400 | sed "s/.*/put k& $(printf '%09000d' 0)/" && echo checkpoint; } |
         redoubt exec db --sync off >said

@@ -53,6 +53,20 @@ test_the_replay_command_runs_as_shown_from_any_directory_name() {
     done
 }
 
+test_only_a_crash_makes_a_loser_and_ends_its_bar() {
+    local file
+    failed_campaign results
+    file=results/$(jq -r '.findings[0].file' results/result.json)
+    jq '.story = {
+        transactions: [{name: 1, begin_step: 1, end_step: 9, outcome: "loser"},
+                       {name: 2, begin_step: 7, end_step: 9, outcome: "loser"}],
+        events: [{step: 1, type: "begin", txn: 1}, {step: 4, type: "crash"},
+                 {step: 7, type: "begin", txn: 2}, {step: 9, type: "violation"}]}' "$file" >edited
+    mv edited "$file"
+    exits 1 redoubt report results --html page.html
+    true_of page.html '//g/title = "T1 loser, step 1 to 4" and //g/title = "T2 running, step 7 to 9"'
+}
+
 test_a_finding_whose_file_is_gone_still_counts() {
     failed_campaign results
     find results -type f ! -name result.json -delete
@@ -151,6 +165,17 @@ test_crashtest_writes_the_same_reports_itself() {
     is junit.xml <later.xml
     exits 1 bash -c "$(ask page.html '//b[. = "Replay"]/following::pre')"
     has out 'truncation of <b>&.txt'
+}
+
+test_the_recipe_for_ci_runs_as_written() {
+    redoubt crashtest --check true -- touch a >said 2>&1 || skip "crashtest cannot run: $(cat said)"
+    # shellcheck disable=SC2016
+    sed -n '/^```sh$/,/^```$/{/^```/!p}' "$REDOUBT_SOURCE/docs/reports.md" >recipe
+    exits 0 sh recipe
+    true_of crash.xml 'count(//testsuite) = 2 and not(//failure | //error)'
+    sed -i 's/ --synchronous//' recipe
+    exits 1 sh recipe
+    true_of crash.xml 'count(//testsuite) = 2 and contains(//failure, "crash/gzip/finding-1")'
 }
 
 run_tests

@@ -167,7 +167,8 @@ static void write_coverage(FILE *out, const struct result *result)
 static char *size_of(const struct finding *finding)
 {
     const struct plan_size *size = &finding->size;
-    return must_format("First in run %" PRIu64 ". It takes %zu transaction%s with %zu operation%s, "
+    return must_format("First in run %" PRIu64
+                       ". Its plan has %zu transaction%s with %zu operation%s, "
                        "in %zu round%s.",
                        finding->run, size->txns, plural(size->txns), size->ops, plural(size->ops),
                        size->rounds, plural(size->rounds));

@@ -23,7 +23,7 @@ char *saved_test_headline(const struct saved_test *test);
 char *saved_test_replay(const struct saved_test *test, size_t finding);
 
 /* A report_writer each, for a `struct saved_tests`. */
-void crashtest_write_html(FILE *out, const void *tests);
-void crashtest_write_junit(FILE *out, const void *tests);
+void crashtest_write_html(FILE *out, const void *subject);
+void crashtest_write_junit(FILE *out, const void *subject);
 
 #endif

@@ -24,12 +24,16 @@ static size_t tail_start(const json_t *array, size_t most)
     return json_array_size(array) > most ? json_array_size(array) - most : 0;
 }
 
-/* One that was never told its end lasts until the crash after its last sign of life. */
-static uint64_t end_of(const struct teller *teller, const json_t *txn, enum bar_kind kind)
+/*
+ * One that was never told its end lasts until the crash after its last sign of life. Without such
+ * a crash it is no loser: it was running when the story ended.
+ */
+static uint64_t end_of(const struct teller *teller, const json_t *txn, enum bar_kind *kind)
 {
     uint64_t name = member_count(txn, "name"), end = member_count(txn, "end_step");
     uint64_t crash = end;
-    if (kind != BAR_LOSER && kind != BAR_IN_DOUBT)
+    bool cut_short = false;
+    if (*kind != BAR_LOSER && *kind != BAR_IN_DOUBT)
         return end;
     for (size_t i = json_array_size(teller->events); i--;) {
         const json_t *event = json_array_get(teller->events, i);
@@ -37,9 +41,13 @@ static uint64_t end_of(const struct teller *teller, const json_t *txn, enum bar_
             continue;
         if (member_count(event, "txn") == name)
             break;
-        if (member_is(event, "type", "crash") || member_is(event, "type", "close"))
+        if (member_is(event, "type", "crash") || member_is(event, "type", "close")) {
             crash = member_count(event, "step");
+            cut_short = true;
+        }
     }
+    if (*kind == BAR_LOSER && !cut_short)
+        *kind = BAR_RUNNING;
     return crash;
 }
 
@@ -64,9 +72,9 @@ static void add_txn(struct teller *teller, const json_t *txn)
 {
     char name[24], *deeds = deeds_of(teller, txn);
     enum bar_kind kind = timeline_kind_named(member_text(txn, "outcome"));
+    uint64_t end = end_of(teller, txn, &kind);
     snprintf(name, sizeof name, "T%" PRIu64, member_count(txn, "name"));
-    timeline_add_bar(&teller->timeline, kind, member_count(txn, "begin_step"),
-                     end_of(teller, txn, kind), name, deeds)
+    timeline_add_bar(&teller->timeline, kind, member_count(txn, "begin_step"), end, name, deeds)
         ->suspect = teller->suspect && member_count(txn, "name") == teller->suspect;
     free(deeds);
 }

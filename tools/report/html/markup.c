@@ -36,6 +36,7 @@ static size_t convert(FILE *out, const char *format, va_list *arguments)
     ASSERT(format[size - 1] && size < sizeof spec);
     memcpy(spec, format, size);
     spec[size] = '\0';
+    ASSERT(spec[size - 1] != 's' || size == 2); /* with flags it would not be escaped */
     /* NOLINTBEGIN(bugprone-branch-clone): the types differ */
     if (strcmp(spec, "%%") == 0)
         fputc('%', out);
@@ -47,10 +48,8 @@ static size_t convert(FILE *out, const char *format, va_list *arguments)
         fprintf(out, spec, va_arg(*arguments, unsigned long long));
     else if (strpbrk(spec, "lz"))
         fprintf(out, spec, va_arg(*arguments, unsigned long));
-    else if (!strchr(spec, 's'))
-        fprintf(out, spec, va_arg(*arguments, unsigned));
     else
-        ASSERT(!"a %s with flags would not be escaped");
+        fprintf(out, spec, va_arg(*arguments, unsigned));
     /* NOLINTEND(bugprone-branch-clone) */
     return size;
 }

@@ -212,15 +212,17 @@ static void draw_label(const struct drawing *drawing, size_t index)
 
 static void draw_bar(const struct drawing *drawing, const struct timeline_bar *bar, int top)
 {
-    double from = percent_at(drawing, bar->begin);
+    /* A bar too short to see grows to the left, so that it never seems to outlive a crash. */
+    double to = percent_at(drawing, bar->end);
+    double from = MIN(percent_at(drawing, bar->begin), to - LEAST_BAR_PERCENT);
     int y = top + ROW_HEIGHT - BAR_HEIGHT - 4;
     markup(drawing->out,
            "<g><title>%s %s, %s %" PRIu64 " to %" PRIu64 "</title>"
            "<line class='track' x2='100%%' y1='%d.5' y2='%d.5'/>"
            "<rect class='bar %s' x='%.2f%%' y='%d' width='%.2f%%' height='%d'/></g>\n",
            bar->name, bar_word(bar->kind), drawing->timeline->unit, bar->begin, bar->end,
-           y + BAR_HEIGHT / 2, y + BAR_HEIGHT / 2, bar_fills[bar->kind], from, y,
-           MAX(percent_at(drawing, bar->end) - from, LEAST_BAR_PERCENT), BAR_HEIGHT);
+           y + BAR_HEIGHT / 2, y + BAR_HEIGHT / 2, bar_fills[bar->kind], from, y, to - from,
+           BAR_HEIGHT);
 }
 
 /* The style sheet puts these beside the bars or, on a narrow page, above each. */
@@ -296,12 +298,12 @@ void timeline_draw(FILE *out, const struct timeline *timeline)
            drawing.bottom + AXIS_HEIGHT);
     for (size_t i = 0; i < timeline->restarts.count; i++)
         draw_restart(&drawing, &timeline->restarts.items[i]);
+    for (size_t i = 0; i < timeline->bars.count; i++)
+        draw_bar(&drawing, &timeline->bars.items[i], drawing.top + (int)i * ROW_HEIGHT);
     for (size_t i = 0; i < timeline->marks.count; i++)
         draw_mark(&drawing, i);
     for (size_t i = 0; i < timeline->marks.count; i++)
         draw_label(&drawing, i);
-    for (size_t i = 0; i < timeline->bars.count; i++)
-        draw_bar(&drawing, &timeline->bars.items[i], drawing.top + (int)i * ROW_HEIGHT);
     draw_axis(&drawing);
     fputs("</svg>\n", out);
     draw_names(&drawing);
