@@ -67,7 +67,7 @@ del(.plan)#"plan" must be an object
 .plan.rounds[1] = .plan.rounds[0]#two transactions are named 1
 .plan.rounds[0].transactions[0].client = 16#"client"
 .plan.rounds[0].transactions[0].ops[0].key = -1#operation 1: "key"
-.plan.rounds[0].transactions[0].ops[0] += {count: 9999, size: 1000000}#more than 128 MiB
+.plan.rounds[0].transactions[0].ops[0] += {count: 9999, size: 1000000}#more than 16 MiB
 .plan.rounds[0].faults = [{fault: "eio", site: "nowhere"}]#no site "nowhere"
 .plan.rounds[0].faults = [{fault: "bit-flip"}, {fault: "bit-flip"}]#only once
 END

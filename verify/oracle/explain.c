@@ -74,22 +74,28 @@ static const struct oracle_txn *find_author(const struct oracle *oracle, const s
     return NULL;
 }
 
+static struct words tell_commit(const struct outcome *outcome)
+{
+    if (outcome->acknowledged)
+        return words("was acknowledged");
+    if (outcome->fate == ORACLE_UNDECIDED)
+        return words("has asked to commit");
+    if (outcome->fate == ORACLE_PRESENT && outcome->decided_in == outcome->process)
+        return words("an acknowledged transaction depends on");
+    return words("%s showed to %s",
+                 outcome->evidence ? name_entry(outcome->evidence).text : "a restart",
+                 outcome->fate == ORACLE_PRESENT ? "have committed" : "be lost");
+}
+
 static struct words tell_standing(const struct oracle_txn *txn, bool undone)
 {
-    const struct outcome *outcome = txn->outcome;
-    const char *standing = undone                              ? "rolled that back to a savepoint"
-                           : txn->phase == PHASE_RUNNING       ? "is still running"
-                           : txn->phase == PHASE_ABORTED       ? "aborted"
-                           : txn->phase == PHASE_LOSER         ? "was running at a crash"
-                           : txn->phase != PHASE_COMMITTING    ? "is only prepared"
-                           : outcome->acknowledged             ? "was acknowledged"
-                           : outcome->fate == ORACLE_UNDECIDED ? "has asked to commit"
-                           : outcome->fate == ORACLE_PRESENT   ? "was shown to have committed"
-                                                               : "was shown to be lost";
-    bool shown = txn->phase == PHASE_COMMITTING && !undone && !outcome->acknowledged &&
-                 outcome->fate != ORACLE_UNDECIDED && outcome->evidence;
-    return words("T%u (which %s%s%s)", txn->name, standing, shown ? " by " : "",
-                 shown ? name_entry(outcome->evidence).text : "");
+    const char *standing = undone                           ? "rolled that back to a savepoint"
+                           : txn->phase == PHASE_RUNNING    ? "is still running"
+                           : txn->phase == PHASE_ABORTED    ? "aborted"
+                           : txn->phase == PHASE_LOSER      ? "was running at a crash"
+                           : txn->phase != PHASE_COMMITTING ? "is only prepared"
+                                                            : NULL;
+    return words("T%u (which %s)", txn->name, standing ? standing : tell_commit(txn->outcome).text);
 }
 
 static const char *flip_check(const struct oracle *oracle, const struct outcome *outcome)

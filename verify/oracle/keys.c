@@ -70,6 +70,8 @@ static void write_entry(struct oracle_txn *txn, struct entry *entry, struct valu
     if (entry->holder)
         explain_lost_lock(txn->oracle, txn, entry);
     entry->writers++;
+    entry->last_writer = txn;
+    entry->last_write = txn->writes.count;
     oracle_push(txn->oracle, &txn->writes, (struct write){entry, value, false});
 }
 
@@ -115,7 +117,8 @@ void oracle_rollback(struct oracle_txn *txn, size_t savepoint)
 
 static const struct write *own_write(const struct oracle_txn *txn, const struct entry *entry)
 {
-    for (size_t i = entry->writers ? txn->writes.count : 0; i-- > 0;)
+    size_t end = entry->last_writer == txn ? entry->last_write + 1 : txn->writes.count;
+    for (size_t i = entry->writers ? end : 0; i-- > 0;)
         if (txn->writes.items[i].entry == entry && !txn->writes.items[i].undone)
             return &txn->writes.items[i];
     return NULL;

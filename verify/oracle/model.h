@@ -33,7 +33,9 @@ struct entry {
     redoubt_bytes key;
     struct version *newest;
     struct oracle_txn *holder; /* a prepared transaction that wrote it */
-    uint32_t writers;   /* writes of running transactions; at 0 nobody need look for its own */
+    uint32_t writers; /* writes of running transactions; at 0 nobody need look for its own */
+    const struct oracle_txn *last_writer;
+    size_t last_write;  /* an index into its writes */
     struct entry *copy; /* scratch of oracle_branch() */
 };
 

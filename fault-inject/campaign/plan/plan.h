@@ -21,7 +21,7 @@
 #define PLAN_MAX_KEY 9999
 #define PLAN_MAX_COUNT 9999
 #define PLAN_MAX_SIZE (1 << 20)
-#define PLAN_MAX_BYTES (128 << 20) /* that all operations together may write */
+#define PLAN_MAX_BYTES (16 << 20) /* that all operations together may write or read */
 
 enum plan_mode {
     MODE_SIM,

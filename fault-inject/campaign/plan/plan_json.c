@@ -173,10 +173,10 @@ static int read_op(struct reading *in, const json_t *object, struct plan_txn *tx
     TRY(field_u32(object, "count", 0, PLAN_MAX_COUNT, &op.count, in->error));
     TRY(field_u32(object, "size", 0, PLAN_MAX_SIZE, &op.size, in->error));
     TRY(field_u32(object, "style", 0, UINT32_MAX, &op.style, in->error));
-    bool repeats = op.kind == OP_PUT || op.kind == OP_DELETE;
-    in->bytes += (uint64_t)(repeats ? MAX(op.count, 1) : 2) * (op.size + 256);
+    uint64_t repeats = op.kind == OP_TRANSFER ? 2 : MAX(op.count, 1);
+    in->bytes += repeats * ((op.kind == OP_SCAN ? 0 : op.size) + 256);
     if (in->bytes > PLAN_MAX_BYTES)
-        return error_set(in->error, REDOUBT_INVALID, "the plan writes more than %d MiB",
+        return error_set(in->error, REDOUBT_INVALID, "the plan moves more than %d MiB",
                          PLAN_MAX_BYTES >> 20);
     plan_add_op(txn, op);
     return REDOUBT_OK;

@@ -91,6 +91,8 @@ static void begin_report(struct client *client, const char *table, int status)
 static int end_report(struct client *client, enum counter counter, int status)
 {
     run_count(client->run, counter, status == REDOUBT_OK || status == REDOUBT_NOT_FOUND);
+    if (counter == COUNT_WRITES && status == REDOUBT_OK && client->run->sim)
+        sim_progress(client->run->sim);
     client->wrote |= counter == COUNT_WRITES && status == REDOUBT_OK;
     run_unlock(client->run, client->session->oracle);
     return status;

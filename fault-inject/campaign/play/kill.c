@@ -37,6 +37,9 @@ static void child_main(void *argument)
         _exit(0);
     session->env->failpoint = at_failpoint;
     session->die = die;
+    run_lock(run);
+    run_count(run, strcmp(session->env->name, "pread") ? COUNT_ON_IO_URING : COUNT_ON_PREAD, 1);
+    run_unlock(run, NULL);
     session->main(session);
     run_lock(run);
     session->returned = true;

@@ -1,5 +1,6 @@
 #include "fault-inject/campaign/run/run.h"
 
+#include <malloc.h>
 #include <stdarg.h>
 #include <unistd.h>
 
@@ -12,6 +13,10 @@
 
 int runner_open(struct runner *runner, const char *scratch, redoubt_error *error)
 {
+#ifdef M_TRIM_THRESHOLD
+    /* Otherwise malloc returns each run's disk to the system, and the next faults it in again. */
+    mallopt(M_TRIM_THRESHOLD, (int)(16 * MIB));
+#endif
     *runner = (struct runner){heap_new(RUN_MEMORY, scratch != NULL), sim_new(), scratch};
     if (runner->heap && runner->sim)
         return REDOUBT_OK;
