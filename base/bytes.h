@@ -18,6 +18,13 @@ static inline redoubt_bytes bytes_of(const void *data, size_t size)
 static inline int bytes_compare(redoubt_bytes a, redoubt_bytes b)
 {
     size_t common = a.size < b.size ? a.size : b.size;
+    if (common >= 8) { /* most keys differ early, and this saves a call */
+        uint64_t left, right;
+        memcpy(&left, a.data, 8);
+        memcpy(&right, b.data, 8);
+        if (left != right)
+            return be64toh(left) < be64toh(right) ? -1 : 1;
+    }
     int order = common ? memcmp(a.data, b.data, common) : 0;
     return order ? order : (a.size > b.size) - (a.size < b.size);
 }

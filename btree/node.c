@@ -67,12 +67,29 @@ static bool cell_suits(const uint8_t *page, const uint8_t *cell)
            (node_kind(page) == NODE_BRANCH && cell_value(cell).size == 4);
 }
 
+/* The cells that the next three steps of a search may visit, so that their cache misses overlap. */
+static void prefetch_eighths(const uint8_t *page, unsigned low, unsigned high)
+{
+    unsigned middle = (low + high) / 2, lower = (low + middle) / 2, upper = (middle + 1 + high) / 2;
+    unsigned slots[] = {middle,
+                        lower,
+                        upper,
+                        (low + lower) / 2,
+                        (lower + 1 + middle) / 2,
+                        (middle + 1 + upper) / 2,
+                        (upper + 1 + high) / 2};
+    for (unsigned i = 0; i < COUNT_OF(slots); i++)
+        __builtin_prefetch(node_cell(page, MIN(slots[i], high - 1)));
+}
+
 unsigned node_search(const uint8_t *page, redoubt_bytes key, bool *found)
 {
     unsigned low = 0, high = node_count(page);
     *found = false;
-    while (low < high) {
+    for (unsigned step = 0; low < high; step++) {
         unsigned middle = (low + high) / 2;
+        if (step % 3 == 0 && high - low > 2 && node_level(page) < 2)
+            prefetch_eighths(page, low, high);
         int order = bytes_compare(node_key(page, middle), key);
         if (order == 0) {
             *found = true;

@@ -39,7 +39,7 @@ static unsigned split_point(const uint8_t *page, uint32_t page_size, redoubt_byt
     unsigned last = node_count(page) - 1;
     if (node_kind(page) == NODE_LEAF && !node_link(page) &&
         bytes_compare(key, node_key(page, last)) > 0)
-        return last;
+        return last + 1;
     unsigned slot = 0;
     for (uint32_t kept = 0; slot < last && kept < node_used(page, page_size) / 2; slot++)
         kept += cell_size(node_cell(page, slot)) + NODE_SLOT_SIZE;
@@ -47,9 +47,10 @@ static unsigned split_point(const uint8_t *page, uint32_t page_size, redoubt_byt
 }
 
 /* Between leaves, the shortest prefix that tells the two halves apart. */
-static redoubt_bytes separator_at(const uint8_t *page, unsigned slot)
+static redoubt_bytes separator_at(const uint8_t *page, unsigned slot, redoubt_bytes key)
 {
-    redoubt_bytes left = node_key(page, slot - 1), right = node_key(page, slot);
+    redoubt_bytes left = node_key(page, slot - 1);
+    redoubt_bytes right = slot < node_count(page) ? node_key(page, slot) : key;
     if (node_kind(page) == NODE_BRANCH)
         return right;
     size_t common = 0;
@@ -60,7 +61,7 @@ static redoubt_bytes separator_at(const uint8_t *page, unsigned slot)
 }
 
 static int split(const struct tree *tree, struct frame *parent, unsigned index, struct frame *left,
-                 unsigned slot, redoubt_error *error)
+                 unsigned slot, redoubt_bytes separator, redoubt_error *error)
 {
     const uint8_t *page = left->page;
     bool leaf = node_kind(page) == NODE_LEAF;
@@ -70,7 +71,7 @@ static int split(const struct tree *tree, struct frame *parent, unsigned index, 
     int status = space_take(&change, (const struct frame *[2]){parent, left}, &right, error);
     if (status == REDOUBT_OK) {
         uint8_t cell[CELL_MAX_SIZE];
-        cell_make_branch(cell, separator_at(page, slot), right->number);
+        cell_make_branch(cell, separator, right->number);
         change_page(&change, right);
         change_format(&change, node_kind(page), node_level(page),
                       leaf ? node_link(page) : node_child(page, slot + 1));
@@ -100,10 +101,10 @@ static int split_child(const struct tree *tree, struct frame *parent, redoubt_by
     int status = REDOUBT_OK;
     if (node_room(child->page) < need->room) {
         unsigned slot = split_point(child->page, tree->store->page_size, key);
-        uint32_t room =
-            (uint32_t)separator_at(child->page, slot).size + CELL_HEADER_SIZE + 4 + NODE_SLOT_SIZE;
+        redoubt_bytes separator = separator_at(child->page, slot, key);
+        uint32_t room = (uint32_t)separator.size + CELL_HEADER_SIZE + 4 + NODE_SLOT_SIZE;
         if (room <= node_room(parent->page))
-            status = split(tree, parent, index, child, slot, error);
+            status = split(tree, parent, index, child, slot, separator, error);
         else
             *need = (struct need){need->level + 1, room};
     }

@@ -6,6 +6,7 @@
 
 #define CLAIMED 0x80000000u   /* in `pins`, while a frame changes its page */
 #define UNSEATED_PAGES 16384u /* enough for more threads than a process would run */
+#define READ_BEHIND_PAGES 128u
 #define MAX_UNLOCKED_STEPS 16 /* a chain may change under a reader, so its walk is bounded */
 
 int buffer_open(struct wal *wal, const struct page_file *data, struct doublewrite *doublewrite,
@@ -98,6 +99,10 @@ static struct frame *find_and_pin(struct buffer *buffer, uint32_t number, uint32
     uint32_t link = relaxed_load(bucket_of(buffer, number));
     for (; link && max_steps; max_steps--) {
         struct frame *frame = &buffer->frames[link - 1];
+        /* The page's header and slots, while the frame itself is still on its way from memory. */
+        const uint8_t *page = buffer->memory + (size_t)(link - 1) * buffer->data.page_size;
+        __builtin_prefetch(page);
+        __builtin_prefetch(page + 64);
         if (relaxed_load(&frame->number) == number) {
             if (!(frame->pins++ & CLAIMED) && frame->number == number)
                 return frame;
@@ -188,10 +193,21 @@ static int pin_slowly(struct buffer *buffer, uint32_t number, struct frame **fra
     }
 }
 
+/* The system reads ahead for ascending pages only, and UNDO and backward scans descend. */
+static void read_behind(struct buffer *buffer, uint32_t number)
+{
+    uint32_t last = atomic_exchange_explicit(&buffer->last_read, number, memory_order_relaxed);
+    uint32_t run = number / READ_BEHIND_PAGES;
+    if (run >= 1 && last / READ_BEHIND_PAGES == run + 1 && last - number <= 8)
+        env_will_read(buffer->data.file, page_offset(&buffer->data, (run - 1) * READ_BEHIND_PAGES),
+                      page_offset(&buffer->data, 2 * READ_BEHIND_PAGES));
+}
+
 static int load(struct buffer *buffer, struct frame *frame, redoubt_error *error)
 {
     const struct page_file *data = &buffer->data;
     uint32_t number = frame->number;
+    read_behind(buffer, number);
     TRY(env_read(data->file, frame->page, data->page_size, page_offset(data, number), NULL, error));
     relaxed_add(&buffer->reads, 1);
     const char *problem = page_check(data, frame->page, number);

@@ -87,6 +87,7 @@ struct buffer {
     struct worker cleaner;
 
     _Atomic uint64_t reads, writes;
+    _Atomic uint32_t last_read;
 };
 
 enum buffer_mode {

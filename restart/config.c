@@ -19,7 +19,7 @@ struct engine_config engine_config_default(void)
                 .concurrency = CONCURRENCY_2PL,
                 .isolation = REDOUBT_SERIALIZABLE,
                 .lock_escalation = 4096,
-                .lock_buckets = 16384,
+                .lock_buckets = 4096,
                 .version_memory = 64 * MIB,
                 .write_set_memory = 256 * MIB},
         .page_size = PAGE_MAX_SIZE,

@@ -59,6 +59,10 @@ static int fetch_from_file(struct wal_lookup *lookup, uint64_t lsn, redoubt_erro
     }
     uint64_t from = lsn - MIN(lookup->behind, lsn % identity->segment_size);
     uint64_t to = frame_limit(identity, lsn);
+    uint64_t extent = wal_extent_start(identity, from) % identity->segment_size;
+    /* The system does not read ahead backwards. */
+    if (lookup->behind && extent && from < wal_extent_start(identity, lookup->window_lsn))
+        env_will_read(lookup->file, extent - identity->extent_size, 2 * identity->extent_size);
     lookup->window_lsn = lookup->window_end_lsn = from;
     TRY(env_read(lookup->file, lookup->window, to - from, from % identity->segment_size, NULL,
                  error));

@@ -31,7 +31,7 @@ static void *system_alloc(struct env *env, size_t size, size_t alignment)
     if (alignment <= 16)
         return malloc(size ? size : 1);
     /* Huge pages spare a large page cache most of its TLB misses. */
-    bool huge = alignment == ENV_ALIGNMENT && size >= 16 * HUGE_PAGE_SIZE;
+    bool huge = size >= 2 * HUGE_PAGE_SIZE;
     void *memory;
     if (posix_memalign(&memory, huge ? HUGE_PAGE_SIZE : alignment, size ? size : 1) != 0)
         return NULL;
