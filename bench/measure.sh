@@ -113,11 +113,12 @@ measure_restore() {
     data_mib=$(($(stat -c %s "$work/db/data") / 1048576))
     echo "data_mib $data_mib"
     timed backup_mib_rate "$data_mib" backup "$work/db" "$work/dump"
-    timed restore_mib_rate "$data_mib" restore "$work/dump" "$work/plain"
+    timed restore_mib_rate "$data_mib" restore "$work/dump" "$work/plain" --cache 256M
     drive restart "$work/plain" --transactions 0 >/dev/null
     crash "$work/db" "$backlog" --checkpoints off
     settle "$work"
     set_page_cache "$work/db/log"
-    timed replay_rate "$backlog" restore "$work/dump" "$work/replayed" --log "$work/db/log"
+    timed replay_rate "$backlog" restore "$work/dump" "$work/replayed" --log "$work/db/log" \
+        --cache 256M
     drive restart "$work/replayed" --transactions "$backlog" >/dev/null
 }

@@ -229,7 +229,7 @@ function print_own() {
     single("data, MiB", "restore", "redoubt", "data_mib")
     single("`redoubt backup`, MiB/s", "restore", "redoubt", "backup_mib_rate")
     single("`redoubt restore` of the dump alone, MiB/s", "restore", "redoubt", "restore_mib_rate")
-    single("`redoubt restore` with the log, transactions/s", "restore", "redoubt", "replay_rate")
+    single("`redoubt restore` of the dump and the log, transactions/s", "restore", "redoubt", "replay_rate")
 }
 
 END {
