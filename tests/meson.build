@@ -28,6 +28,7 @@ subdir('isolation')
 subdir('dump')
 subdir('report')
 subdir('transfer')
+subdir('twopc')
 
 foreach entry : c_tests
   program = executable(entry['name'].underscorify(), entry['sources'],

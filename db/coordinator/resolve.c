@@ -91,10 +91,11 @@ static int judge(redoubt_coordinator *coordinator, struct verdict *verdict, redo
     bool issued = verdict->number < log->next_number;
     coordinator_unlock(coordinator);
     if (!issued)
-        return error_set(error, REDOUBT_CORRUPT,
-                         "%s is in doubt, and newer than the coordinator's log, which must be an "
-                         "old copy. It was left alone.",
-                         verdict->gid.text);
+        return error_set(
+            error, REDOUBT_CORRUPT,
+            "%s is in doubt, and newer than the coordinator's log, which must be an "
+            "old copy. Decide it by hand now: after the next open it would be rolled back.",
+            verdict->gid.text);
     return wal_check(log->wal, error);
 }
 

@@ -178,7 +178,6 @@ static int visit_xid(const XID *xid, redoubt_gid_visitor *visit, void *context)
     return visit(gid, context);
 }
 
-/* The scan is never ended, since Berkeley DB takes TMENDRSCAN for "start again at the last". */
 static int list(void *context, uint64_t timeout_ns, redoubt_gid_visitor *visit, void *visit_context,
                 redoubt_error *error)
 {
@@ -192,8 +191,10 @@ static int list(void *context, uint64_t timeout_ns, redoubt_gid_visitor *visit, 
             return fail(resource, "xa_recover", count, error);
         for (int i = 0; i < count; i++)
             TRY(visit_xid(&xids[i], visit, visit_context));
-        if (count < SCAN_BATCH)
+        if (count < SCAN_BATCH) {
+            (void)resource->xa->xa_recover_entry(xids, 0, resource->rmid, TMENDRSCAN);
             return REDOUBT_OK;
+        }
     }
 }
 
