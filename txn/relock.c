@@ -73,7 +73,9 @@ static int relock_step(redoubt_txn *txn, const struct undo_step *step, redoubt_e
         return scheme->revive(txn, table, row, error) == REDOUBT_OK
                    ? REDOUBT_OK
                    : relock_table(txn, table, error);
-    return deleted ? relock_gap(txn, table, key, error) : REDOUBT_OK;
+    /* A later delete's lock ended at this key, which now turns out to be one that may vanish. */
+    bool ends_gap = (wish.held_before & (LOCK_X | LOCK_S)) == LOCK_S;
+    return deleted || ends_gap ? relock_gap(txn, table, key, error) : REDOUBT_OK;
 }
 
 static int relock_coarsely(redoubt_txn *txn, redoubt_error *error)
