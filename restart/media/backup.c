@@ -7,8 +7,6 @@
  */
 #include "restart/media/media.h"
 
-#include <errno.h>
-
 #include "base/failpoint.h"
 #include "restart/media/archive/setting.h"
 #include "restart/media/log/cut.h"
@@ -86,22 +84,6 @@ static int measure(void *context, const struct lineage_record *at, redoubt_error
                : REDOUBT_OK;
 }
 
-/* The last flush may be only in the page cache. If a crash took it, the dump would be a fork. */
-static int settle_end(struct backup *backup, redoubt_error *error)
-{
-    const struct wal_identity *identity = &backup->view.identity;
-    char path[ENV_PATH_MAX];
-    struct env_file *file;
-    wal_segment_path(path, backup->log_dir, identity->timeline,
-                     wal_segment_of(identity, backup->dump.manifest.end_lsn - 1));
-    int status = env_open(backup->env, path, ENV_READ, &file, error);
-    if (status != REDOUBT_OK)
-        return error->system_errno == ENOENT ? REDOUBT_OK : status; /* released, so durable */
-    status = env_settle(file, error);
-    env_close(file);
-    return status;
-}
-
 static int find_log(struct backup *backup, redoubt_error *error)
 {
     const struct data_view *view = &backup->view;
@@ -117,11 +99,13 @@ static int find_log(struct backup *backup, redoubt_error *error)
             backup->horizon_lsn =
                 MAX(backup->horizon_lsn,
                     (lineage->set.holdings.items[i].last + 1) * view->identity.segment_size);
+    TRY(lineage_settle(lineage, &view->identity, error));
     TRY(lineage_walk(lineage, manifest->checkpoint_lsn, LINEAGE_OPEN_END, measure, backup, error));
     if (!manifest->consistent_lsn || manifest->consistent_lsn >= manifest->end_lsn)
         return error_set(error, REDOUBT_CORRUPT, "the log in %s is not that of the data file.",
                          backup->log_dir);
-    return settle_end(backup, error);
+    /* A flush may have come since. If a crash took it, the dump would be a fork of the log. */
+    return lineage_settle(lineage, &view->identity, error);
 }
 
 static int add_log(void *context, uint64_t lsn, const uint8_t *extent, redoubt_error *error)

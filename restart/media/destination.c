@@ -72,12 +72,15 @@ int destination_check(struct destination *destination, struct env *env, const ch
     bool taken = false;
     for (unsigned i = 0; i < survey.staging_count && survey.log && !survey.other && !taken; i++)
         TRY(take_log_back(destination, survey.stagings[i], &taken, error));
-    if (survey.other || (survey.log && !taken))
-        return error_set(error, REDOUBT_EXISTS,
-                         "%s is not empty. Nothing was changed.\n"
-                         "Restore to a new directory, and rename that afterwards.",
-                         path);
-    return REDOUBT_OK;
+    if (!survey.other && (!survey.log || taken))
+        return REDOUBT_OK;
+    /* It may be an earlier attempt's, whole but for the sync of its name, and now be put to use. */
+    (void)env_sync_dir(env, path, NULL);
+    (void)env_sync_parent(env, path, NULL);
+    return error_set(error, REDOUBT_EXISTS,
+                     "%s is not empty. Nothing was changed.\n"
+                     "Restore to a new directory, and rename that afterwards.",
+                     path);
 }
 
 int destination_open(struct destination *destination, redoubt_error *error)

@@ -79,8 +79,7 @@ static int read_log(struct repair *repair, const char *dump, redoubt_error *erro
     }
     repair->job->report = whole.report;
     if (!view->anchor.checkpoint_lsn)
-        view->anchor = (struct anchor){repair->cut.checkpoint.begin_lsn,
-                                       wal_next_flush(&view->identity, repair->cut.end_lsn)};
+        view->anchor.checkpoint_lsn = repair->cut.checkpoint.begin_lsn;
     return analysis_run(repair->log, view->anchor.checkpoint_lsn, repair->lineage.proven_lsn,
                         &whole.config, &repair->analysis, error);
 }
@@ -120,7 +119,8 @@ static int note_version(struct repair *repair, uint32_t number, uint64_t lsn, re
     if (number < SPACE_PAGE || lsn <= (number < repair->file_pages ? repair->versions[number] : 0))
         return REDOUBT_OK;
     const struct dirty_page *dirty = map_find(&repair->analysis.pages, number);
-    if (dirty && lsn >= dirty->first_lsn)
+    /* From an anchor older than the dump, we would not see which version REDO starts from. */
+    if (dirty && lsn >= dirty->first_lsn && dirty->first_lsn >= repair->dump.manifest.start_lsn)
         return REDOUBT_OK;
     return map_insert(&repair->damaged, number) ? REDOUBT_OK : error_no_memory(error);
 }
@@ -186,13 +186,17 @@ static int rebuild_damaged(struct repair *repair, redoubt_error *error)
     return copy_in(repair, error);
 }
 
+/* Rebuilt pages depend on the whole log, so its end must no longer pass for a torn tail. */
 static int rewrite_head(struct repair *repair, redoubt_error *error)
 {
-    const struct data_view *view = &repair->view;
+    struct data_view *view = &repair->view;
     uint32_t bad_pages = repair->bad_anchors | repair->bad_header;
-    if (bad_pages)
+    view->anchor.durable_lsn = wal_next_flush(&view->identity, repair->cut.end_lsn);
+    if (bad_pages || repair->damaged.count)
         TRY((repair->bad_header ? data_file_write_head : data_file_write_anchor)(
             &view->data, &view->identity, view->anchor, error));
+    if (repair->bad_header)
+        TRY(env_sync(view->data.file, error));
     for (uint32_t number = 0; number < SPACE_PAGE; number++)
         if (bad_pages >> number & 1)
             tell_repaired(repair, number);

@@ -249,10 +249,10 @@ static int switch_over(struct salvage *salvage, redoubt_error *error)
     TRY(rebuild_fork(&salvage->lineage, cut, &timeline, &salvage->replay, salvage->log_dir, error));
     TRY(tell_given_up(salvage, error));
     TRY(set_aside(salvage, timeline.timeline, error));
-    TRY(staging_move(salvage->env, salvage->staging.path, salvage->view.dir, DATA_NAME, error));
-    mark_archive(salvage, &timeline);
     report->timeline = timeline.timeline;
     report->parent_timeline = cut->timeline.timeline;
+    TRY(staging_move(salvage->env, salvage->staging.path, salvage->view.dir, DATA_NAME, error));
+    mark_archive(salvage, &timeline);
     report->cut_lsn = cut->end_lsn;
     return REDOUBT_OK;
 }

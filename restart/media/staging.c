@@ -93,6 +93,8 @@ static void remove_tree(struct env *env, const char *path, unsigned depth)
     if (env_unlink(env, path, &error) == REDOUBT_OK || error.system_errno != EISDIR || !depth)
         return;
     each_entry((struct names){env}, path, depth - 1, remove_tree);
+    if (depth == MAX_DEPTH) /* what outlived its lock would never be swept up */
+        (void)env_sync_dir(env, path, NULL);
     if (env_join_path(lock, path, LOCK_NAME, NULL) == REDOUBT_OK)
         (void)env_unlink(env, lock, NULL);
     (void)env_rmdir(env, path, NULL);

@@ -4,6 +4,7 @@
 #include <sched.h>
 
 #include "base/units.h"
+#include "fault-inject/campaign/media/media.h"
 #include "fault-inject/campaign/workloads/workload.h"
 #include "tools/campaign/summary.h"
 #include "tools/report/report.h"
@@ -98,6 +99,9 @@ static const char *settle(struct arguments *given)
     if (recipe->workload && recipe->workload->execute &&
         (recipe->mode == MODE_KILL || recipe->exhaustive))
         return "this workload runs neither with --mode kill nor with --exhaustive";
+    if (recipe->media && (recipe->exhaustive || options->histories ||
+                          (recipe->workload && !media_suits(recipe->workload))))
+        return "--media needs the random or bank workload, without --exhaustive or --histories";
     options->jobs = (uint32_t)given->jobs;
     options->stop_at_first |= !given->runs_given;
     if (!given->runs_given && !given->duration_given && recipe->exhaustive)
@@ -161,6 +165,8 @@ static int run(const struct cli_command *command, int argc, char **argv)
         {"workload", "NAME", CLI_CHOICE, &given.workload, "only this workload", workload_names},
         {"sync", "on|off", CLI_SWITCH, &to->recipe.sync,
          "off: acknowledge without syncing, which must lose commits"},
+        {"media", NULL, CLI_FLAG, &to->recipe.media,
+         "dumps, disasters and restores in every run (default: in some)"},
         {"exhaustive", NULL, CLI_FLAG, &to->recipe.exhaustive,
          "every fault at every step of small workloads (default 4 runs)"},
         {"shard", "I/N", CLI_TEXT, &given.shard, "do only the Ith of every N runs"},

@@ -127,8 +127,9 @@ static void print_heading(const struct result *result)
         printf("simulated %s disk", disk_model_names[recipe->model]);
     else
         printf("real files");
-    printf(", workload %s%s%s", recipe->workload ? recipe->workload->name : "all",
-           recipe->sync ? "" : ", sync off", recipe->exhaustive ? ", exhaustive" : "");
+    printf(", workload %s%s%s%s", recipe->workload ? recipe->workload->name : "all",
+           recipe->media ? ", media" : "", recipe->sync ? "" : ", sync off",
+           recipe->exhaustive ? ", exhaustive" : "");
     if (result->shard_count > 1 && result->shard)
         printf(", shard %u/%u", result->shard, result->shard_count);
     printf("\n  %-*s%016" PRIx64 "\n", LABEL_WIDTH, "digest", tally->digest);
@@ -146,6 +147,7 @@ static void print_text(const struct result *result)
     print_counters(tally, "restart", COUNT_IN_DOUBT, COUNT_TORN_PAGES, "");
     print_counters(tally, "faults", COUNT_OPERATIONS_LOST, COUNT_DAMAGE_EXCUSED, "");
     print_counters(tally, "checks", COUNT_EXECUTIONS, COUNT_READS_CHECKED, "");
+    print_counters(tally, "media", COUNT_DUMPS, COUNT_MEDIA_INTERRUPTED, "");
     print_counters(tally, "also", COUNT_DAMAGE_EXCUSED + 1, COUNTER_COUNT - 1, "");
     print_failpoints(tally);
     if (result->recipe.mode == MODE_KILL)

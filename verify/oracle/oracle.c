@@ -203,6 +203,11 @@ void oracle_process_ended(struct oracle *oracle)
         if (!txn->voted && !txn->outcome->wrote && txn->outcome->fate == ORACLE_UNDECIDED)
             solver_decide(oracle, txn->outcome, ORACLE_ABSENT);
     }
+    /* The next process may reuse the LSNs of commits that were not durable. */
+    oracle->latest_lsn = 0;
+    for (size_t i = 0; i < oracle->outcomes.count; i++)
+        if (oracle->outcomes.items[i]->wrote && oracle->outcomes.items[i]->fate == ORACLE_PRESENT)
+            oracle->latest_lsn = MAX(oracle->latest_lsn, oracle->outcomes.items[i]->lsn);
     oracle->first_running = oracle->txns.count;
     oracle->process++;
 }

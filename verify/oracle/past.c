@@ -48,7 +48,10 @@ static void copy_outcomes(struct oracle *branch, const struct oracle *oracle, ui
         struct outcome *copy = outcome->copy = oracle_allocate(branch, sizeof *copy);
         *copy = *outcome;
         oracle_push(branch, &branch->outcomes, copy);
-        if (!copy->wrote || copy->fate == ORACLE_ABSENT)
+        /* The commit of a prepared transaction is logged even if that wrote nothing. */
+        bool ends_vote = outcome->txn->voted && outcome->txn->outcome == outcome &&
+                         outcome->txn->phase == PHASE_COMMITTING;
+        if (!(copy->wrote || ends_vote) || copy->fate == ORACLE_ABSENT)
             continue;
         if (copy->lsn > lsn || (!copy->lsn && copy->lsn_floor >= lsn))
             copy->fate = ORACLE_ABSENT;

@@ -74,6 +74,7 @@ void result_write(const struct result *result, struct json *json, bool local)
     json_put_text(json, "mode", plan_mode_names[recipe->mode]);
     json_put_text(json, "model", disk_model_names[recipe->model]);
     json_put_text(json, "workload", recipe->workload ? recipe->workload->name : "all");
+    json_put_bool(json, "media", recipe->media);
     json_put_bool(json, "sync", recipe->sync);
     json_put_bool(json, "exhaustive", recipe->exhaustive);
     json_put_uint(json, "planned_runs", result->planned_runs);
@@ -156,6 +157,7 @@ static int read_recipe(struct recipe *recipe, const json_t *object, redoubt_erro
     recipe->mode = (enum plan_mode)mode;
     recipe->model = (enum disk_model)model;
     recipe->workload = workload < 0 ? NULL : workloads[workload];
+    TRY(field_bool(object, "media", &recipe->media, error));
     TRY(field_bool(object, "sync", &recipe->sync, error));
     return field_bool(object, "exhaustive", &recipe->exhaustive, error);
 }
@@ -262,6 +264,7 @@ static const char *difference(const struct result *a, const struct result *b)
            : a->recipe.mode != b->recipe.mode             ? "--mode"
            : a->recipe.model != b->recipe.model           ? "--model"
            : a->recipe.workload != b->recipe.workload     ? "--workload"
+           : a->recipe.media != b->recipe.media           ? "--media"
            : a->recipe.sync != b->recipe.sync             ? "--sync"
            : a->recipe.exhaustive != b->recipe.exhaustive ? "--exhaustive"
            : a->planned_runs != b->planned_runs           ? "--runs"

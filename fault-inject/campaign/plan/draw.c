@@ -4,6 +4,7 @@
  */
 #include "fault-inject/campaign/plan/draw.h"
 
+#include "fault-inject/campaign/media/media.h"
 #include "fault-inject/campaign/workloads/workload.h"
 #include "txn/config.h"
 
@@ -246,7 +247,7 @@ static const struct workload *draw_workload(struct draw *draw)
     for (const struct workload *const *workload = workloads; *workload; workload++) {
         bool fits =
             !(*workload)->execute || (draw->recipe->mode == MODE_SIM && !draw->recipe->exhaustive);
-        if (!fits || !(*workload)->share)
+        if (!fits || !(*workload)->share || (draw->recipe->media && !media_suits(*workload)))
             continue;
         total += (*workload)->share;
         if (draw_below(draw, total) < (*workload)->share)
@@ -277,4 +278,7 @@ void plan_draw(struct plan *plan, const struct recipe *recipe, uint64_t run)
         draw_rounds(&draw);
     if (plan->workload->adjust)
         plan->workload->adjust(&draw);
+    if (recipe->media || (!recipe->workload && !recipe->exhaustive && media_suits(plan->workload) &&
+                          draw_percent(&draw, MEDIA_PERCENT)))
+        media_draw(&draw);
 }

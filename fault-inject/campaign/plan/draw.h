@@ -11,6 +11,7 @@ struct recipe {
     enum disk_model model;
     const struct workload *workload; /* NULL: each gets its share */
     bool sync, exhaustive;
+    bool media; /* every run has media recovery; otherwise some do, unless a workload is named */
 };
 
 /* A plan in the making. Each run has a character of its own, so that extremes come up. */

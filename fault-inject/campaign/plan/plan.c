@@ -4,6 +4,14 @@
 
 static const char *const check_names[] = {"first", "alongside", "none", NULL};
 static const char *const ending_names[] = {"power-cut", "kill", "close", "close-and-cut", NULL};
+static const char *const backup_names[] = {"none", "first", "alongside", NULL};
+static const char *const disaster_names[] = {
+    "none",     "lost-data", "lost-log", "rewind", "rewind-time", "gap",
+    "bad-dump", "bad-pages", "bad-log",  "prune",  "no-archive",  NULL,
+};
+static const char *const operator_fault_names[] = {
+    "none", "power-cut", "kill", "eio", "enospc", "no-memory", NULL,
+};
 const char *const plan_mode_names[] = {"sim", "kill", NULL};
 const char *const txn_end_names[] = {
     "commit", "pipeline", "pipeline-wait", "abort", "prepare-commit", "prepare-abort", "none", NULL,

@@ -43,6 +43,38 @@ enum round_ending {
     ENDING_CLOSE_AND_CUT,
 };
 
+/* When a dump is taken in a round. */
+enum round_backup {
+    BACKUP_NONE,
+    BACKUP_FIRST, /* of whatever the round before left */
+    BACKUP_ALONGSIDE,
+};
+
+/* What befalls the database after a round, and what the operator does about it. */
+enum round_disaster {
+    DISASTER_NONE,
+    DISASTER_LOST_DATA,   /* restore to the end */
+    DISASTER_LOST_LOG,    /* restore a dump alone */
+    DISASTER_REWIND,      /* restore to an LSN */
+    DISASTER_REWIND_TIME, /* restore to a time */
+    DISASTER_GAP,         /* a segment is lost or damaged: restore as far as is possible */
+    DISASTER_BAD_DUMP,    /* its restore must be refused */
+    DISASTER_BAD_PAGES,   /* repair */
+    DISASTER_BAD_LOG,     /* salvage */
+    DISASTER_PRUNE,       /* older dumps are given up */
+    DISASTER_NO_ARCHIVE,  /* it is away during the next round */
+};
+
+/* What strikes the first attempt at each of the operator's errands in a round. */
+enum operator_fault {
+    OPERATOR_UNHARMED,
+    OPERATOR_POWER_CUT,
+    OPERATOR_KILL,
+    OPERATOR_EIO,
+    OPERATOR_ENOSPC,
+    OPERATOR_NO_MEMORY,
+};
+
 #define KNOB(id, ...) KNOB_##id,
 #define ROUND_KNOB(...)
 enum plan_knob {

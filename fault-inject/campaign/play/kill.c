@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "base/units.h"
+#include "fault-inject/campaign/media/media.h"
 #include "fault-inject/campaign/play/session.h"
 #include "fault-inject/campaign/run/child.h"
 
@@ -59,13 +60,12 @@ static void kill_now(struct session *session, const struct child *child)
     pthread_mutex_unlock(run->lock);
 }
 
-/* `typical_ns` is about how long a round takes here. */
-static bool play(struct stage *stage, const struct round *round, bool timed, uint64_t *typical_ns)
+bool kill_play(struct session *session, bool timed)
 {
-    struct run *run = stage->run;
-    run->round++;
+    struct run *run = session->run;
+    const struct round *round = session->round;
+    uint64_t *typical_ns = &session->stage->typical_ns;
     child_mutex_init(run->lock);
-    struct session *session = session_new(stage, round);
     struct child child;
     uint64_t start_ns = clock_now_ns();
     if (child_start(&child, child_main, session, &run->trouble) != REDOUBT_OK)
@@ -87,6 +87,19 @@ static bool play(struct stage *stage, const struct round *round, bool timed, uin
     return !run_failed(run);
 }
 
+static void play_rounds(struct stage *stage)
+{
+    struct run *run = stage->run;
+    struct round last = stage_last_round();
+    bool more = true;
+    for (size_t i = 0; more && i <= run->plan->rounds.count; i++) {
+        const struct round *round =
+            i < run->plan->rounds.count ? &run->plan->rounds.items[i] : &last;
+        run->round++;
+        more = kill_play(session_new(stage, round), round != &last && round->seed % 5 < 2);
+    }
+}
+
 void kill_execute(struct run *run)
 {
     char directory[ENV_PATH_MAX], path[ENV_PATH_MAX];
@@ -96,14 +109,9 @@ void kill_execute(struct run *run)
     struct stage *stage = run_allocate(run, sizeof *stage);
     *stage = (struct stage){.run = run, .path = path, .oracle = run->oracle};
     run->lock = run_allocate(run, sizeof *run->lock);
-    uint64_t typical_ns = 10 * MILLISECOND_NS;
-    for (size_t i = 0; more && i < run->plan->rounds.count; i++) {
-        const struct round *round = &run->plan->rounds.items[i];
-        more = play(stage, round, round->seed % 5 < 2, &typical_ns);
-    }
-    struct round last = stage_last_round();
+    stage->typical_ns = 10 * MILLISECOND_NS;
     if (more)
-        (void)play(stage, &last, false, &typical_ns);
+        (media_wanted(run->plan) ? media_execute : play_rounds)(stage);
     run->lock = NULL;
     /* Real threads differ from run to run, so only the verdict goes into the digest. */
     run->digest = 0;

@@ -3,6 +3,7 @@
 
 #include <inttypes.h>
 
+#include "fault-inject/campaign/media/media.h"
 #include "fault-inject/campaign/play/session.h"
 
 static void tell_operation(struct stage *stage, const struct disk_step *step)
@@ -165,6 +166,10 @@ struct round stage_last_round(void)
 void stage_execute(struct run *run)
 {
     struct stage *stage = stage_new(run, run->oracle, "db");
+    if (media_wanted(run->plan)) {
+        media_execute(stage);
+        return;
+    }
     struct round last = stage_last_round();
     bool more = true;
     for (size_t i = 0; more && i < run->plan->rounds.count; i++)

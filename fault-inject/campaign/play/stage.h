@@ -26,6 +26,7 @@ struct stage {
     struct sim_machine *machine; /* NULL in kill mode */
     const char *path;
     struct oracle *oracle;
+    uint64_t typical_ns; /* in kill mode: about how long a session takes here */
 
     bool created; /* an open has succeeded */
     bool powered; /* a process has run since the last power cut */
@@ -59,6 +60,9 @@ struct round stage_last_round(void);
 /* All the rounds of the plan, then the last. The second does it on real files. */
 void stage_execute(struct run *run);
 void kill_execute(struct run *run);
+
+/* A session in a real process; if `timed`, killed at some moment. False after a violation. */
+bool kill_play(struct session *session, bool timed);
 
 /* damage.c */
 void damage_note_write(void *context, const struct sim_write *write);

@@ -212,6 +212,36 @@ int lineage_of_timeline(struct lineage *lineage, const struct wal_identity *iden
                : error_no_memory(error);
 }
 
+static int settle_segment(struct env *env, const struct holding *holding, uint64_t segment,
+                          redoubt_error *error)
+{
+    char path[ENV_PATH_MAX];
+    struct env_file *file;
+    wal_segment_path(path, holding->dir, holding->identity.timeline, segment);
+    int status = env_open(env, path, ENV_READ, &file, error);
+    if (status == REDOUBT_OK)
+        status = env_settle(file, error);
+    env_close(file);
+    /* One that is gone was released, and a medium that cannot be written has nothing to lose. */
+    int cause = status == REDOUBT_OK ? 0 : error->system_errno;
+    return cause == ENOENT || cause == EROFS || cause == EINVAL ? REDOUBT_OK : status;
+}
+
+int lineage_settle(const struct lineage *lineage, const struct wal_identity *timeline,
+                   redoubt_error *error)
+{
+    for (size_t i = 0; i < lineage->set.holdings.count; i++) {
+        const struct holding *holding = &lineage->set.holdings.items[i];
+        if (holding->archived || holding->identity.salt != timeline->salt)
+            continue;
+        /* The last ones may be empty still, and the next may have been made since the listing. */
+        for (uint64_t segment = holding->last - MIN(holding->last - holding->first, 2);
+             segment <= holding->last + 1; segment++)
+            TRY(settle_segment(lineage->set.env, holding, segment, error));
+    }
+    return REDOUBT_OK;
+}
+
 struct wal_identity lineage_fork(const struct lineage *lineage, const struct wal_identity *parent,
                                  uint64_t fork_lsn)
 {

@@ -52,6 +52,13 @@ int lineage_of_timeline(struct lineage *lineage, const struct wal_identity *iden
 int lineage_route(struct lineage *lineage, const struct media_job *job, struct dump *dump,
                   const struct wal_identity *tip, redoubt_error *error);
 
+/*
+ * Syncs the segments in which the timeline may end, and drops them from the page cache, so that
+ * nothing is built on a flush that a crash can still take away. No byte changes.
+ */
+int lineage_settle(const struct lineage *lineage, const struct wal_identity *timeline,
+                   redoubt_error *error);
+
 /* A timeline that leaves `parent` at `fork_lsn`, numbered after all that the history has seen. */
 struct wal_identity lineage_fork(const struct lineage *lineage, const struct wal_identity *parent,
                                  uint64_t fork_lsn);

@@ -67,27 +67,27 @@ static bool is_meant(const struct lineage *lineage, const struct holding *holdin
 }
 
 static bool is_candidate(const struct lineage *lineage, const struct media_job *job,
-                         const struct holding *holding)
+                         const struct holding *holding, bool meant)
 {
-    return (job->timeline ? holding->identity.timeline == job->timeline
-                          : is_meant(lineage, holding)) &&
+    return (!job->timeline || holding->identity.timeline == job->timeline) &&
+           is_meant(lineage, holding) == meant &&
            check_descent(lineage, &holding->identity, holding->origin, NULL) == REDOUBT_OK;
 }
 
 /* Leaves *tip alone if there is no candidate. */
-static int choose_tip(const struct lineage *lineage, const struct media_job *job,
+static int choose_tip(const struct lineage *lineage, const struct media_job *job, bool meant,
                       const struct wal_identity **tip, redoubt_error *error)
 {
     const struct holding *holdings = lineage->set.holdings.items, *latest = NULL;
     for (size_t i = 0; i < lineage->set.holdings.count; i++)
         if ((!latest || holdings[i].identity.timeline > latest->identity.timeline) &&
-            is_candidate(lineage, job, &holdings[i]))
+            is_candidate(lineage, job, &holdings[i], meant))
             latest = &holdings[i];
     if (!latest)
         return REDOUBT_OK;
     for (size_t i = 0; i < lineage->set.holdings.count; i++)
         if (!is_on_line(lineage, &latest->identity, &holdings[i].identity) &&
-            is_candidate(lineage, job, &holdings[i]))
+            is_candidate(lineage, job, &holdings[i], meant))
             return error_set(error, REDOUBT_INVALID,
                              "the logs branch: timeline %" PRIu32 " in %s and timeline %" PRIu32
                              " in %s are separate histories. Give the log of only one%s.",
@@ -167,7 +167,9 @@ int lineage_route(struct lineage *lineage, const struct media_job *job, struct d
     if (tip)
         TRY(check_descent(lineage, tip, "the database", error));
     else
-        TRY(choose_tip(lineage, job, &tip, error));
+        TRY(choose_tip(lineage, job, true, &tip, error));
+    if (!tip && job->timeline)
+        TRY(choose_tip(lineage, job, false, &tip, error));
     for (size_t i = 0; i < job->log_count; i++)
         TRY(check_origin(lineage, tip, job->logs[i], chosen, error));
     if (!tip && job->timeline && (job->log_count || job->timeline != dump->identity.timeline))
@@ -176,5 +178,7 @@ int lineage_route(struct lineage *lineage, const struct media_job *job, struct d
                          job->timeline, dump->file->path);
     for (size_t i = 0; i < job->log_count && tip; i++)
         take_proof(lineage, tip, job->logs[i]);
+    if (tip)
+        TRY(lineage_settle(lineage, tip, error));
     return lay_legs(lineage, tip, error);
 }
