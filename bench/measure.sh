@@ -72,7 +72,16 @@ measure_write() {
     measured run "$work/db" --duration "$seconds"
 }
 
-# Reads change nothing, so one load serves them all; and they are steady enough for half the time.
+half_the_time() {
+    awk -v s="$seconds" 'BEGIN { printf "%.3f", s / 2 }'
+}
+
+# Rows without a target get half the time, which keeps the whole benchmark short.
+measure_brief() {
+    seconds=$(half_the_time) measure_write
+}
+
+# Reads change nothing, so one load serves them all.
 measure_read() {
     local loaded=$scratch/read-$engine
     [[ ! ${options[*]} =~ .*--keys\ ([0-9]+) ]] || loaded+=-${BASH_REMATCH[1]}
@@ -80,7 +89,7 @@ measure_read() {
         load "$work/db"
         mv "$work/db" "$loaded"
     fi
-    measured run "$loaded" --duration "$(awk -v s="$seconds" 'BEGIN { printf "%.3f", s / 2 }')"
+    measured run "$loaded" --duration "$(half_the_time)"
 }
 
 measure_restart() {

@@ -216,7 +216,6 @@ function print_own() {
     engine_table("I/O methods: durable commits per second", "redoubt fdatasync pread pread-fdatasync")
     figures("1 thread", "durable-1", "rate")
     figures("64 threads", "durable-64", "rate")
-    figures("pipelined", "pipelined", "rate")
 
     name["redoubt"] = "2pl"
     engine_table("Concurrency schemes", "redoubt to occ mvcc")
