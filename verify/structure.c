@@ -129,6 +129,7 @@ static void check_cell(struct check *check, const struct walk *walk, uint32_t nu
     } else if (large) {
         check_chain(check, number, cell_chain(cell));
     }
+    check->report->garbage += walk->root == GARBAGE_ROOT;
     check->report->keys += walk->root >= FIRST_TABLE_PAGE && !walk->abandoned;
 }
 

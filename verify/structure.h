@@ -10,6 +10,7 @@ struct structure_report {
     void *context;
 
     uint64_t pages, free_pages, tables, keys, problems;
+    uint64_t garbage; /* replaced values and dropped tables whose pages are not free yet */
 };
 
 /*

@@ -47,6 +47,11 @@ static int begin(struct sim_process *process, unsigned site)
     return injected > 0 ? -injected : 0;
 }
 
+struct sim_write sim_step_io(const struct sim *sim)
+{
+    return sim->current->io;
+}
+
 static int finish(struct sim_process *process, int result)
 {
     (void)scheduler_step(process, SITE_DONE);
@@ -159,6 +164,7 @@ static ssize_t file_read(struct env_file *handle, void *data, size_t size, uint6
     struct sim_file *file = file_of(handle);
     struct sim *sim = file->process->sim;
     take_time(sim);
+    sim->current->io = (struct sim_write){file->node};
     int injected = scheduler_step(file->process, SITE_READ);
     if (injected > 0)
         return -injected;
@@ -196,6 +202,9 @@ static void put_bytes(struct sim_file *file, const uint8_t *data, size_t size, u
 /* A failed sync drops the dirty pages, as Linux does. `range` is NULL for the whole file. */
 static int make_durable(struct sim_file *file, const struct sim_write *range)
 {
+    struct sim_write *io = &file->process->sim->current->io;
+    if (io->node != file->node)
+        *io = (struct sim_write){file->node};
     struct sim_process *process = file->process;
     int result = begin(process, SITE_SYNC);
     if (result < 0)
@@ -216,8 +225,9 @@ static ssize_t file_write(struct env_file *handle, const void *data, size_t size
     if (!file->writable)
         return -EBADF;
     take_time(machine->sim);
+    struct sim_write write = machine->sim->current->io =
+        (struct sim_write){file->node, offset, size};
     int injected = scheduler_step(file->process, SITE_WRITE), result = injected > 0 ? -injected : 0;
-    struct sim_write write = {file->node, offset, size};
     if (injected)
         write.size = cut(machine->sim, size, offset, SECTOR_SIZE);
     /* A write that fails may have done part of its work. */

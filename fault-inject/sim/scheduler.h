@@ -20,6 +20,7 @@ struct sim_thread {
     const void *word; /* what it waits on */
     uint64_t deadline_ns;
     unsigned number, last_site;
+    struct sim_write io; /* see sim_step_io() */
     bool slow;
     char name[24];
     void (*run)(void *);

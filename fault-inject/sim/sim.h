@@ -130,6 +130,9 @@ void sim_progress(struct sim *sim);
 void sim_kill(struct sim_process *process);
 void sim_power_cut(struct sim_machine *machine, uint64_t seed, enum disk_bias bias);
 
+/* For a hook at a read, write or sync: the file, and this thread's latest write to it, if any. */
+struct sim_write sim_step_io(const struct sim *sim);
+
 uint64_t sim_steps(const struct sim *sim);
 uint64_t sim_pulse(const struct sim *sim);  /* changes whenever the scheduler gets control */
 uint64_t sim_digest(const struct sim *sim); /* of every step and switch so far */

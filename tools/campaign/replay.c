@@ -10,6 +10,7 @@
 #include "tools/crashtest/replay.h"
 
 #define KILL_MODE_TRIES 20
+#define LONGEST_SERIES 5 /* of records redone or undone that is told in full */
 
 struct request {
     const char *path;
@@ -17,6 +18,17 @@ struct request {
     bool json;
     struct crashtest_replay crash_state;
 };
+
+/* How many events from `at` on tell of the same pass over one record after another. */
+static size_t series_at(const struct story *story, size_t at)
+{
+    const char *type = story->events[at].type;
+    size_t end = at + 1;
+    if (strcmp(type, "redo") == 0 || strcmp(type, "undo") == 0)
+        while (end < story->event_count && strcmp(story->events[end].type, type) == 0)
+            end++;
+    return end - at;
+}
 
 static void print_story(const struct story *story)
 {
@@ -35,6 +47,11 @@ static void print_story(const struct story *story)
             printf("T%u ", event->txn);
         escape_text(stdout, redoubt_string(event->text));
         putchar('\n');
+        size_t series = series_at(story, i);
+        if (series > LONGEST_SERIES) {
+            printf("%10s... and %zu more records, then\n", "", series - 2);
+            i += series - 2;
+        }
     }
 }
 

@@ -153,6 +153,10 @@ static void draw_crashes(struct draw *draw, struct round *round)
         draw_crash(draw, round, AFTER_START, ANY_SITE, 120);
     for (uint32_t aimed = DRAW_FROM(draw, 0, 0, 1, 2); aimed > 0; aimed--)
         draw_crash(draw, round, AFTER_START, draw_failpoint(draw), 3);
+    /* Whatever repairs a torn write, or is its twin, must stand being torn in turn. */
+    if (draw->recipe->mode == MODE_SIM && draw_percent(draw, 50))
+        plan_add_fault(round, (struct fault){FAULT_POWER_CUT, AFTER_START, SITE_SYNC,
+                                             DRAW_FROM(draw, 0, 0, 0, 1, 2), .at_scar = true});
     if (round->knobs[ROUND_ENDING] >= ENDING_CLOSE) {
         if (draw_percent(draw, 50))
             draw_crash(draw, round, AFTER_CLOSE, ANY_SITE, 50);
@@ -203,6 +207,7 @@ static void draw_damage(struct draw *draw, struct round *round)
     fault.kind =
         DRAW_FROM(draw, FAULT_BIT_FLIP, FAULT_BIT_FLIP, FAULT_LOST_WRITE, FAULT_MISDIRECTED_WRITE);
     fault.skip = (uint32_t)rng_next(&draw->rng);
+    fault.heals = fault.kind == FAULT_BIT_FLIP && draw_percent(draw, 50);
     plan_add_fault(round, fault);
 }
 

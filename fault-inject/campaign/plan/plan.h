@@ -159,6 +159,8 @@ struct fault {
     int site;
     uint32_t skip;
     bool lasting; /* an error then strikes each such step until the process ends */
+    bool at_scar; /* counts only steps that follow a write near one that the last power cut tore */
+    bool heals;   /* a flipped bit reads right again after the next power cut */
 };
 
 struct round {

@@ -72,6 +72,10 @@ static void write_round(struct json *json, const struct round *round)
         write_site(json, "site", fault->site);
         json_put_uint(json, "skip", fault->skip);
         json_put_bool(json, "lasting", fault->lasting);
+        if (fault->at_scar)
+            json_put_bool(json, "at_scar", true);
+        if (fault->heals)
+            json_put_bool(json, "heals", true);
         json_end_object(json);
     }
     json_end_array(json);
@@ -220,6 +224,8 @@ static int read_fault(struct reading *in, const json_t *object, struct round *ro
     TRY(read_site(object, "site", &fault.site, in->error));
     TRY(field_u32(object, "skip", 0, UINT32_MAX, &fault.skip, in->error));
     TRY(field_bool(object, "lasting", &fault.lasting, in->error));
+    TRY(field_bool(object, "at_scar", &fault.at_scar, in->error));
+    TRY(field_bool(object, "heals", &fault.heals, in->error));
     if (fault_is_damage(fault.kind) && in->damaged)
         return error_set(in->error, REDOUBT_INVALID, "a plan may damage the disk only once");
     in->damaged |= fault_is_damage(fault.kind);

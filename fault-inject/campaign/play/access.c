@@ -62,7 +62,8 @@ void client_tell(struct client *client, const char *format, ...)
     vsnprintf(text, sizeof text, format, arguments);
     va_end(arguments);
     run_lock(client->run);
-    run_tell(client->run, "operation", client->txn ? client->plan->name : 0, "%s", text);
+    run_tell(client->run, "operation", client->txn ? client->plan->name : 0, "%s%s",
+             client->txn ? "" : "a client ", text);
     run_unlock(client->run, NULL);
 }
 

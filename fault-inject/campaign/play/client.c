@@ -176,7 +176,7 @@ static void note_commit(struct client *client, uint64_t lsn, bool ticketed, bool
         run_tell(run, "accepted", name, "has ended, having written nothing");
         run_tell_outcome(run, name, "winner", true);
     } else {
-        run_tell(run, "accepted", name, "commits at LSN %" PRIu64 ", not yet durably", lsn);
+        run_tell(run, "accepted", name, "commits, to be durable with LSN %" PRIu64, lsn);
         ASSERT(vector_push(run->memory, &session->tickets, (struct ticket){lsn, name}));
     }
 }
@@ -441,7 +441,9 @@ static void check_everything(struct client *client)
             if (!spared)
                 run_checked(run);
             run_count(run, COUNT_FULL_CHECKS, !spared);
-            run_tell(run, "check", 0, "the contents are right%s",
+            run_tell(run, "check", 0, "%s%s",
+                     run->plan->workload->observe ? "everything is read, to be judged at the end"
+                                                  : "the contents are right",
                      spared ? ", as far as prepared transactions let them be read" : "");
             run_unlock(run, NULL);
             (void)commit(client, false);

@@ -42,11 +42,11 @@ static bool overlap(const struct sim_write *a, const struct sim_write *b)
     return a->node == b->node && a->offset < b->offset + b->size && b->offset < a->offset + a->size;
 }
 
-static bool overwritten(const struct stage *stage, const struct past_write *past)
+/* By one of the writes from the index `from` on. */
+static bool overwritten(const struct stage *stage, const struct sim_write *write, size_t from)
 {
-    for (const struct past_write *later = past + 1;
-         later < stage->writes.items + stage->writes.count; later++)
-        if (overlap(&past->write, &later->write))
+    for (size_t i = from; i < stage->writes.count; i++)
+        if (overlap(write, &stage->writes.items[i].write))
             return true;
     return false;
 }
@@ -60,7 +60,7 @@ static const struct past_write *pick_write(const struct stage *stage, struct rng
         size_t back = rng_below(rng, MIN(reach, stage->writes.count));
         const struct past_write *past = &stage->writes.items[stage->writes.count - 1 - back];
         if ((!node || past->write.node == node) && still_there(stage, &past->write) &&
-            !overwritten(stage, past))
+            !overwritten(stage, &past->write, stage->writes.count - back))
             return past;
     }
     return NULL;
@@ -90,6 +90,8 @@ static bool strike(struct stage *stage, enum fault_kind kind, const struct past_
         uint64_t bit = hit->offset * 8 + rng_below(rng, reach * 8);
         *hit = (struct sim_write){hit->node, bit / 8, 1};
         disk_flip_bit(disk, hit->node, bit);
+        stage->flip.node = hit->node;
+        stage->flip.bit = bit;
     } else if (kind == FAULT_LOST_WRITE) {
         disk_damage(disk, hit->node, target->before, hit->size, hit->offset);
     } else {
@@ -120,6 +122,8 @@ void damage_inflict(struct stage *stage, const struct fault *fault)
     const char *path = sim_path(stage->machine, hit.node);
     bool excused = in_last_flush(stage, &hit);
     stage->damaged = true;
+    stage->flip.due = fault->kind == FAULT_BIT_FLIP && fault->heals;
+    stage->flip.writes = stage->writes.count;
     stage->suspect = fault->kind == FAULT_LOST_WRITE && ends_with(path, "/data");
     if (excused)
         oracle_doubt(stage->oracle, stage->last_flush.moment);
@@ -134,4 +138,17 @@ void damage_inflict(struct stage *stage, const struct fault *fault)
         event->offset = hit.offset;
         event->size = hit.size;
     }
+}
+
+/* A weak sector may read wrong once and right later. What restart showed meanwhile must stand. */
+void damage_heal(struct stage *stage)
+{
+    struct sim_write byte = {stage->flip.node, stage->flip.bit / 8, 1};
+    if (stage->flip.due && still_there(stage, &byte) &&
+        !overwritten(stage, &byte, stage->flip.writes)) {
+        disk_flip_bit(stage->machine->disk, byte.node, stage->flip.bit);
+        run_tell(stage->run, "damage", 0, "the flipped bit at %" PRIu64 " of %s reads right again",
+                 byte.offset, sim_path(stage->machine, byte.node));
+    }
+    stage->flip.due = false;
 }

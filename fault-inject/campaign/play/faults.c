@@ -3,6 +3,9 @@
 
 #include "fault-inject/campaign/play/session.h"
 
+#define SCAR_REACH 4096
+#define STEP_NAME_SIZE 128
+
 void session_arm(struct session *session, uint32_t after)
 {
     for (size_t i = 0; i < session->trigger_count; i++)
@@ -24,17 +27,30 @@ static enum counter phase_of(const struct session *session, const char **words)
     return phase;
 }
 
+/* For the story: "io/sync of db/data". */
+static const char *name_step(const struct session *session, unsigned site,
+                             char name[STEP_NAME_SIZE])
+{
+    const struct sim *sim = session->run->sim;
+    if (!sim || !session->run->story ||
+        (site != SITE_READ && site != SITE_WRITE && site != SITE_MID_WRITE && site != SITE_SYNC))
+        return site == SITE_ELSEWHERE ? "" : sim_site_name(site);
+    snprintf(name, STEP_NAME_SIZE, "%s of %s", sim_site_name(site),
+             sim_path(session->stage->machine, sim_step_io(sim).node));
+    return name;
+}
+
 void session_note_crash(struct session *session, enum fault_kind kind, unsigned site)
 {
     struct run *run = session->run;
     bool kill = kind == FAULT_KILL || !run->sim;
     const char *when;
+    char name[STEP_NAME_SIZE];
     enum counter phase = phase_of(session, &when);
     session->crashed = true;
     run_crashed(run, (struct crash){site, kill ? COUNT_KILLS : COUNT_POWER_CUTS, phase});
     run_tell(run, "crash", 0, "%s%s%s%s", kill ? "the process is killed" : "power cut",
-             site == SITE_ELSEWHERE ? "" : " at ",
-             site == SITE_ELSEWHERE ? "" : sim_site_name(site), when);
+             site == SITE_ELSEWHERE ? "" : " at ", name_step(session, site, name), when);
 }
 
 void session_crash(struct session *session, enum fault_kind kind, unsigned site)
@@ -63,11 +79,21 @@ static bool suits(const struct session *session, enum fault_kind kind, unsigned 
     }
 }
 
+static bool is_at_scar(const struct session *session)
+{
+    const struct sim_write *scar = &session->stage->scar;
+    if (!scar->size)
+        return false;
+    struct sim_write io = sim_step_io(session->run->sim);
+    return io.size && io.node == scar->node && io.offset <= scar->offset + SCAR_REACH &&
+           scar->offset <= io.offset + SCAR_REACH;
+}
+
 static bool is_due(const struct session *session, struct trigger *trigger, unsigned site)
 {
     const struct fault *fault = trigger->fault;
     if (!trigger->armed || (fault->site != ANY_SITE && fault->site != (int)site) ||
-        !suits(session, fault->kind, site))
+        !suits(session, fault->kind, site) || (fault->at_scar && !is_at_scar(session)))
         return false;
     if (trigger->struck)
         return fault->lasting && (fault->kind != FAULT_EIO || site == trigger->site);
@@ -91,12 +117,15 @@ static int strike(struct session *session, struct trigger *trigger, unsigned sit
     enum fault_kind kind = trigger->fault->kind;
     if (!trigger->struck && run->round >= 1 && run->round <= COUNT_OF(run->struck))
         run->struck[run->round - 1]++;
-    if (fault_is_crash(kind))
+    if (fault_is_crash(kind)) {
+        session->stage->at_scar = trigger->fault->at_scar && kind == FAULT_POWER_CUT;
         session_crash(session, kind, site);
+    }
     if (!trigger->struck) {
+        char name[STEP_NAME_SIZE];
         run_count(run, errors[kind].counter, 1);
         run_count(run, COUNT_FAILED_SYNCS, site == SITE_SYNC);
-        run_tell(run, "fault", 0, "%s %s%s", sim_site_name(site), errors[kind].words,
+        run_tell(run, "fault", 0, "%s %s%s", name_step(session, site, name), errors[kind].words,
                  trigger->fault->lasting ? ", now and from here on" : "");
         trigger->struck = true;
         trigger->site = site;
@@ -119,12 +148,17 @@ static void follow(struct session *session, unsigned site)
     case FP_RESTART_REDO_BEGIN:
     case FP_RESTART_REDO_END:
         session->redoing = site == FP_RESTART_REDO_BEGIN;
-        run_tell(run, "restart", 0, "REDO %s", session->redoing ? "begins" : "ends");
+        if (stage->created)
+            run_tell(run, "restart", 0, "REDO %s", session->redoing ? "begins" : "ends");
         break;
     case FP_RESTART_UNDO_BEGIN:
     case FP_RESTART_UNDO_END:
         session->undoing = site == FP_RESTART_UNDO_BEGIN;
-        run_tell(run, "restart", 0, "UNDO %s", session->undoing ? "begins" : "ends");
+        if (stage->created)
+            run_tell(run, "restart", 0, "UNDO %s", session->undoing ? "begins" : "ends");
+        break;
+    case FP_RESTART_REDO_ON_DEMAND:
+        run_tell(run, "restart", 0, "a page is needed before REDO has reached it");
         break;
     case FP_WAL_RESUME_TORN_TAIL:
         run_tell(run, "restart", 0, "the log's torn tail is cut");

@@ -5,6 +5,7 @@
 #include "base/units.h"
 #include "db/db.h"
 #include "fault-inject/campaign/play/client.h"
+#include "fault-inject/campaign/workloads/workload.h"
 #include "txn/schemes/scheme.h"
 #include "verify/structure.h"
 
@@ -143,8 +144,8 @@ static void count_restart(struct session *session)
         run_count(run, counters[i], now[i] - session->restart_stats[i]);
     if (memcmp(now, session->restart_stats, sizeof now) != 0)
         run_tell(run, "restart", 0,
-                 "restart so far: %" PRIu64 " winners, %" PRIu64 " losers, %" PRIu64
-                 " records redone, %" PRIu64 " undone",
+                 "restart so far: winners %" PRIu64 ", losers %" PRIu64 ", records redone %" PRIu64
+                 ", undone %" PRIu64,
                  now[3], now[0], now[1], now[2]);
     memcpy(session->restart_stats, now, sizeof now);
     run_unlock(run, NULL);
@@ -161,6 +162,13 @@ static bool check_structure(struct session *session)
         return false;
     }
     run_lock(run);
+    /* Only an undecided transaction, an error or damage is a reason to keep them. */
+    if (report.garbage && !session->lingerers.count && !session->excused &&
+        !session->stage->damaged && !run->plan->workload->execute)
+        run_fail(run, "leak", 0,
+                 "no transaction is under way, yet replaced values or dropped tables (%" PRIu64
+                 ") still hold their pages",
+                 report.garbage);
     session->stage->suspect = false;
     run_count(run, COUNT_STRUCTURE_CHECKS, 1);
     run_mix(run, report.pages << 32 ^ report.keys);

@@ -40,6 +40,10 @@ static void on_power_cut(void *context, const struct disk_plan *plan)
     for (size_t i = 0; i < plan->count; i++) {
         run_count(stage->run, COUNT_OPERATIONS_LOST, plan->steps[i].outcome == DISK_LOST);
         run_count(stage->run, COUNT_OPERATIONS_TORN, plan->steps[i].outcome == DISK_TORN);
+        const struct disk_op *op = plan->steps[i].op;
+        if (op->kind == DISK_WRITE &&
+            (plan->steps[i].outcome == DISK_TORN || plan->steps[i].garbled))
+            stage->scar = (struct sim_write){op->node, op->offset, op->size};
         if (stage->run->story)
             tell_operation(stage, &plan->steps[i]);
     }
@@ -64,8 +68,11 @@ struct stage *stage_new(struct run *run, struct oracle *oracle, const char *path
 
 static void cut_power(struct stage *stage, const struct round *round)
 {
-    sim_power_cut(stage->machine, hash_mix(round->seed),
-                  (enum disk_bias)round->knobs[ROUND_DISK_BIAS]);
+    enum disk_bias bias = (enum disk_bias)round->knobs[ROUND_DISK_BIAS];
+    if (stage->at_scar && bias == DISK_ANY_BIAS)
+        bias = round->seed % 2 ? DISK_GARBLED : DISK_ONE_TORN;
+    stage->at_scar = false;
+    sim_power_cut(stage->machine, hash_mix(round->seed), bias);
 }
 
 static void die(struct session *session, enum fault_kind kind)
@@ -138,6 +145,8 @@ bool stage_play(struct stage *stage, const struct round *round)
 {
     struct run *run = stage->run;
     run->round++;
+    if (!stage->powered)
+        damage_heal(stage);
     for (size_t i = 0; i < round->faults.count; i++) {
         if (!fault_is_damage(round->faults.items[i].kind) || !stage->created)
             continue;

@@ -36,6 +36,17 @@ struct stage {
 
     VECTOR(uint32_t) remembered; /* an operator decided these, and nobody asked to forget them */
 
+    struct sim_write scar; /* the latest write that a power cut tore; of size 0 if none */
+    bool at_scar;          /* the crash under way was aimed at it */
+
+    /* A flipped bit that is to heal, and how many writes came before it. */
+    struct {
+        bool due;
+        disk_node node;
+        uint64_t bit;
+        size_t writes;
+    } flip;
+
     bool keeps_before;
     VECTOR(struct past_write) writes;
     struct flush_mark flush, last_flush; /* the one under way, and the last that ended */
@@ -67,5 +78,6 @@ bool kill_play(struct session *session, bool timed);
 /* damage.c */
 void damage_note_write(void *context, const struct sim_write *write);
 void damage_inflict(struct stage *stage, const struct fault *fault);
+void damage_heal(struct stage *stage); /* with the power off */
 
 #endif

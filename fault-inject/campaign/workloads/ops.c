@@ -74,10 +74,13 @@ static int start_walk(struct walk *walk, struct client *client, const struct op 
     enum redoubt_seek how = (enum redoubt_seek)(op->style % 6);
     *backwards = how % 2;
     const char *table = client_table(op->table), *way = *backwards ? "backwards" : "forwards";
+    const char *pairs = op->count == 1 ? "pair" : "pairs";
     if (how <= REDOUBT_LAST)
-        client_tell(client, "%s %u pairs of %s %s from one end", verb, op->count, table, way);
+        client_tell(client, "%s %u %s of %s from its %s", verb, op->count, pairs, table,
+                    *backwards ? "end" : "start");
     else
-        client_tell(client, "%s %u pairs of %s %s from %04u", verb, op->count, table, way, op->key);
+        client_tell(client, "%s %u %s of %s %s from %04u", verb, op->count, pairs, table, way,
+                    op->key);
     TRY(walk_open(walk, client, table));
     return walk_seek(walk, how, client_key(client, op->key));
 }
@@ -206,7 +209,7 @@ int op_flush(struct client *client, const struct op *op)
 
 int op_sleep(struct client *client, const struct op *op)
 {
-    client_tell(client, "sleeps for %u microseconds", op->size);
+    client_tell(client, "sleeps for %u us", op->size);
     env_sleep(client->session->env, MIN(op->size, 10000) * MICROSECOND_NS);
     return REDOUBT_OK;
 }

@@ -1,6 +1,8 @@
 #include "fault-inject/campaign/workloads/lists/ledger.h"
 
+#include <ctype.h>
 #include <inttypes.h>
+#include <stdlib.h>
 
 #include "verify/history/append/history.h"
 
@@ -21,6 +23,7 @@ struct step {
 struct attempt {
     const struct oracle_txn *model;
     uint32_t name; /* 0: a check */
+    uint32_t round;
     uint64_t id, invoked_at, completed_at;
     bool wrote, votes, read_all;
     VECTOR(struct step) steps;
@@ -54,6 +57,7 @@ static void add_attempt(struct ledger *ledger, const struct client *client)
 {
     struct attempt attempt = {client->model, .id = client->plan->name,
                               .invoked_at = ledger->invoked_at[client->number]};
+    attempt.round = client->run->round;
     attempt.votes =
         client->plan->end == END_PREPARE_COMMIT || client->plan->end == END_PREPARE_ABORT;
     if (client->number == CLIENT_CHECKER)
@@ -212,6 +216,39 @@ static void judge_survival(struct run *run, const struct attempt *attempt,
                  some ? "is partly there" : "committed", missing->list, missing->value);
 }
 
+static int name_as_in_story(const struct ledger *ledger, uint64_t id, char *out, size_t room)
+{
+    if (id >= REGRET_BASE)
+        return snprintf(out, room, "the rolled-back append of %" PRIu64, id - REGRET_BASE);
+    for (size_t i = 0; i < ledger->attempts.count; i++)
+        if (ledger->attempts.items[i].id == id && !ledger->attempts.items[i].name)
+            return snprintf(out, room, "the check of round %u", ledger->attempts.items[i].round);
+    if (id < RETRY_STEP)
+        return snprintf(out, room, "T%" PRIu64, id);
+    return snprintf(out, room, "T%" PRIu64 " (try %" PRIu64 ")", id % RETRY_STEP,
+                    id / RETRY_STEP + 1);
+}
+
+/* The history checker speaks of keys and of ids, which the story never shows. */
+static void reword(const struct ledger *ledger, const char *text, char *out, size_t room)
+{
+    size_t used = 0;
+    while (*text && used + 1 < room) {
+        if (text[0] == 'T' && isdigit((unsigned char)text[1])) {
+            char *rest;
+            uint64_t id = strtoull(text + 1, &rest, 10);
+            used += (size_t)name_as_in_story(ledger, id, out + used, room - used);
+            text = rest;
+        } else if (strncmp(text, " key ", 5) == 0) {
+            used += (size_t)snprintf(out + used, room - used, " list ");
+            text += 5;
+        } else {
+            out[used++] = *text++;
+        }
+    }
+    out[MIN(used, room - 1)] = '\0';
+}
+
 static void judge_history(struct run *run, const struct history *history)
 {
     struct history_report report;
@@ -223,9 +260,10 @@ static void judge_history(struct run *run, const struct history *history)
     if (report.verdict == HISTORY_INVALID) {
         const struct history_witness *witness = &report.witnesses.items[0];
         uint64_t id = witness->txns.count ? witness->txns.items[0] : 0;
+        char text[sizeof run->violation.message];
+        reword(run->state, witness->text, text, sizeof text);
         run_fail(run, "isolation", id < PLAN_MAX_TXNS ? (uint32_t)id : 0,
-                 "the history is not %s: %s\n%s", ledger_model(run->plan), witness->anomaly,
-                 witness->text);
+                 "the history is not %s: %s\n%s", ledger_model(run->plan), witness->anomaly, text);
     } else if (report.verdict == HISTORY_UNDECIDED && report.outcomes[HISTORY_OK]) {
         error_format(&run->trouble, REDOUBT_INVALID, "a history could not be judged: %s",
                      report.undecided_because);
