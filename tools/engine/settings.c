@@ -3,6 +3,9 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "restart/engine.h"
+#include "tools/media/common.h"
+
 static int assign(struct engine_config *config, const char *assignment, redoubt_error *error)
 {
     const char *equals = strchr(assignment, '=');
@@ -36,6 +39,9 @@ int settings_open(const struct settings *settings, const char *path, struct engi
 
 int settings_close(redoubt_db *db, int status, redoubt_error *error)
 {
+    char log_dir[ENV_PATH_MAX];
+    snprintf(log_dir, sizeof log_dir, "%s", db_engine(db)->log_dir);
     int closed = redoubt_close(db, status ? NULL : error);
+    media_warn_if_held(log_dir);
     return status ? status : closed;
 }

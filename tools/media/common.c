@@ -94,6 +94,19 @@ int media_check_owner(const char *path, redoubt_error *error)
                      path, (unsigned long)status.st_uid);
 }
 
+void media_warn_if_held(const char *log_dir)
+{
+    struct media_job job = {0};
+    redoubt_error error;
+    if (env_system_new(ENV_PREAD, &job.config.env, &error) != REDOUBT_OK)
+        return;
+    if (media_archive_state(&job, log_dir, &error) != REDOUBT_OK)
+        cli_message("warning: %s", error.message);
+    else if (job.report.warning.status != REDOUBT_OK)
+        cli_message("warning: %s", job.report.warning.message);
+    env_destroy(job.config.env);
+}
+
 void media_print(const char *format, ...)
 {
     char text[3 * ENV_PATH_MAX];

@@ -35,6 +35,9 @@ int media_run_end(struct media_run *run, int status, const redoubt_error *error)
 /* Files that another user adds to a database would be closed to the database's own. */
 int media_check_owner(const char *path, redoubt_error *error);
 
+/* Tells on stderr if a database that was just closed holds log back for its archive. */
+void media_warn_if_held(const char *log_dir);
+
 /* printf for stdout that keeps paths from driving a terminal. */
 void media_print(const char *format, ...) PRINTF_LIKE(1, 2);
 
