@@ -7,6 +7,7 @@ actor = executable('actor', 'actor.c',
   override_options: ['b_sanitize=none'],
 )
 
+c_tests += {'name': 'crashtest/every', 'sources': files('every_test.c')}
 shell_tests += [
   {'name': 'crashtest/cases', 'script': files('cases_test.sh')},
   {'name': 'crashtest/databases', 'script': [files('cases_test.sh'), 'databases'], 'suite': ['slow']},

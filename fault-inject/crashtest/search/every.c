@@ -16,16 +16,21 @@ static uint64_t garbages(const struct disk_step *step, enum disk_model model)
     return 1u + disk_op_grows(step->op) + (model == DISK_HOSTILE);
 }
 
+/* A truncation can uncover what a lagging size had hidden. */
+static bool is_truncated_later(const struct disk_plan *plan, const struct disk_step *step)
+{
+    for (const struct disk_step *later = step + 1; later < plan->steps + plan->count; later++)
+        if (later->op->kind == DISK_TRUNCATE && later->op->node == step->op->node)
+            return true;
+    return false;
+}
+
 /* True if what lies past a lost page can never show, so that only prefixes of the write differ. */
 static bool tears_at_one_place(const struct disk_plan *plan, const struct disk_step *step)
 {
-    if (plan->model != DISK_ORDERED || !disk_op_grows(step->op) ||
-        step->op->offset < step->op->size_before)
-        return plan->model == DISK_PROCESS;
-    for (const struct disk_step *later = step + 1; later < plan->steps + plan->count; later++)
-        if (later->op->kind == DISK_TRUNCATE && later->op->node == step->op->node)
-            return false;
-    return true;
+    return plan->model == DISK_PROCESS ||
+           (plan->model == DISK_ORDERED && disk_op_grows(step->op) &&
+            step->op->offset >= step->op->size_before && !is_truncated_later(plan, step));
 }
 
 static uint64_t positions(const struct disk_plan *plan, const struct disk_step *step)
@@ -59,10 +64,11 @@ void every_start(struct every *every, size_t point, enum disk_model model)
     *every = (struct every){{point, model, .losses = every->losses}};
 }
 
-static bool is_decided(const struct disk_step *step, enum disk_model model, uint64_t wheel)
+static bool is_decided(const struct disk_plan *plan, const struct disk_step *step, uint64_t wheel)
 {
     return wheel == 0 && step->outcome == DISK_LOST &&
-           (model == DISK_ORDERED || step->op->kind != DISK_WRITE);
+           (step->op->kind != DISK_WRITE ||
+            (plan->model == DISK_ORDERED && !is_truncated_later(plan, step)));
 }
 
 bool every_next(struct every *every, const struct disk_plan *plan)
@@ -71,7 +77,7 @@ bool every_next(struct every *every, const struct disk_plan *plan)
     for (; turning > 0; every->wheels[--turning] = 0) {
         const struct disk_step *step = &plan->steps[turning - 1];
         uint64_t *wheel = &every->wheels[turning - 1];
-        if (!is_decided(step, plan->model, *wheel) && ++*wheel < positions(plan, step))
+        if (!is_decided(plan, step, *wheel) && ++*wheel < positions(plan, step))
             break;
     }
     every->trial.count = 0;

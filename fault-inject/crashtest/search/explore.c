@@ -5,7 +5,7 @@
 
 #define MODELS (DISK_HOSTILE + 1)
 #define TIMEOUTS_MAX 4 /* each costs the whole time limit, and more would tell nothing new */
-#define SWEEP 32       /* points are visited in sorted runs, since near states differ little */
+#define SWEEP_LEAST 16
 
 struct point {
     size_t number;
@@ -178,8 +178,11 @@ static void list_points(struct explorer *explorer)
 {
     size_t *order =
         telling_points(explorer->job->recording, explorer->job->options->seed, &explorer->count);
-    for (size_t i = 1; i < explorer->count; i += SWEEP)
-        qsort(order + i, MIN(SWEEP, explorer->count - i), sizeof *order, by_number);
+    /* Near states differ little, and so cost little to write: sort runs of growing length. */
+    for (size_t i = 1, run; i < explorer->count; i += run) {
+        run = MIN(MAX(i, SWEEP_LEAST), explorer->count - i);
+        qsort(order + i, run, sizeof *order, by_number);
+    }
     explorer->points = must_zalloc(explorer->count, sizeof *explorer->points);
     for (size_t i = 0; i < explorer->count; i++)
         explorer->points[i].number = order[i];
