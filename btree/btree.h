@@ -40,6 +40,12 @@ struct btree_query {
     enum redoubt_seek how;
     redoubt_bytes target;
     const struct btree_position *hint; /* the target's own position, or NULL */
+    /*
+     * Optional. If the hint leads straight to the key, this is asked under that leaf's latch, so it
+     * must not wait. The value is read only if it was asked and said yes.
+     */
+    bool (*admit)(void *context, redoubt_bytes key);
+    void *context;
 };
 
 static inline bool seek_is_forward(enum redoubt_seek how)

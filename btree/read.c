@@ -127,6 +127,8 @@ int btree_seek(const struct tree *tree, const struct btree_query *query,
     unsigned slot = 0;
     buffer_enter(tree->store->buffer);
     int status = find_by_hint(tree, query, &leaf, &slot, error);
+    if (query->admit && !(leaf && query->admit(query->context, node_key(leaf->page, slot))))
+        value = NULL;
     if (status == REDOUBT_OK && !leaf)
         status = seek_is_forward(query->how) ? find_forward(tree, query, &leaf, &slot, error)
                                              : find_backward(tree, query, &leaf, &slot, error);

@@ -115,6 +115,23 @@ static int locking_write(redoubt_txn *txn, struct txn_table *table, redoubt_byte
     return status;
 }
 
+struct admission {
+    redoubt_txn *txn;
+    struct txn_table *table;
+    struct lock_wish *wish;
+};
+
+/* Under the latch of the one leaf that a step crosses, a lock needs no second look. */
+static bool admit_neighbour(void *context, redoubt_bytes key)
+{
+    struct admission *admission = context;
+    struct lock_wish wish = txn_key_wish(admission->table, &key, SCAN_MODES, LOCK_TRY);
+    if (txn_lock_key(admission->txn, admission->table, &wish, NULL) != REDOUBT_OK)
+        return false;
+    *admission->wish = wish;
+    return true;
+}
+
 /*
  * Seeks, locks what it found, and seeks again until the two agree. *wish is the lock that it then
  * holds: on the table's end if a forward seek found nothing, and none (modes 0) if a backward one
@@ -125,8 +142,11 @@ static int seek_and_lock(redoubt_txn *txn, struct txn_table *table, const struct
                          redoubt_error *error)
 {
     *wish = (struct lock_wish){0};
+    struct btree_query unlocked = *query;
+    unlocked.admit = admit_neighbour;
+    unlocked.context = &(struct admission){txn, table, wish};
     for (;;) {
-        int status = btree_seek(&table->tree, query, found, wish->modes ? value : NULL, error);
+        int status = btree_seek(&table->tree, wish->modes ? query : &unlocked, found, value, error);
         if (status != REDOUBT_OK && status != REDOUBT_NOT_FOUND)
             return status;
         redoubt_bytes key = status == REDOUBT_OK ? key_bytes(&found->key) : bytes_of("", 0);
