@@ -133,6 +133,7 @@ void explain_read(struct oracle *oracle, const struct oracle_txn *reader, const 
                                                                       : flip_check(oracle, due);
     }
 
+    bool flipped = strcmp(check, "unstable-restart") == 0;
     bool table = !entry->table->name[0];
     const char *wrote = table ? "created" : "written", *erased = table ? "dropped" : "deleted";
     struct words is = !author && !seen.exists ? words("is missing")
@@ -142,8 +143,8 @@ void explain_read(struct oracle *oracle, const struct oracle_txn *reader, const 
     struct words ought = !due ? words("not exist")
                               : words("be as %s by %s", expected->value.exists ? wrote : erased,
                                       tell_standing(due->txn, false).text);
-    oracle_fail(oracle, check, culprit, "%s %s, but should %s", name_entry(entry).text, is.text,
-                ought.text);
+    oracle_fail(oracle, check, culprit, "%s %s, but should %s%s", name_entry(entry).text, is.text,
+                ought.text, flipped ? ", as an earlier restart showed" : "");
 }
 
 void explain_constraint(struct oracle *oracle, const struct constraint *constraint)
