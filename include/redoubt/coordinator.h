@@ -76,7 +76,8 @@ REDOUBT_API int redoubt_coordinator_add_db(redoubt_coordinator *coordinator, con
 
 /*
  * Calls xa_open(info, rmid) in this thread now, and in any other when it first needs to. A thread
- * calls xa_close() when it ends, or when it removes the participant or closes the coordinator.
+ * calls xa_close() when it ends, or when it removes the participant or closes the coordinator;
+ * after that, other threads that are still running do not.
  * `rmid` is any number that is not in use in this process. A switch with TMREGISTER is refused.
  */
 REDOUBT_API int redoubt_coordinator_add_xa(redoubt_coordinator *coordinator, const char *name,

@@ -1,6 +1,9 @@
 /* Prepared transactions through checkpoints, recycled log and restarts, under every scheme. */
 #include <glob.h>
+#include <inttypes.h>
 #include <stdio.h>
+
+#include <redoubt/media.h>
 
 #include "tests/twopc/fixture.h"
 #include "tests/twopc/xa_stores.h"
@@ -225,6 +228,99 @@ START_TEST(an_operators_decision_outlasts_its_log_until_it_is_forgotten)
 }
 END_TEST
 
+/* Restores "dump" and has `db` be the result, until it is closed. */
+static void visit_restored(const char *option, const char *value, bool with_log)
+{
+    redoubt_media *job;
+    OK(redoubt_media_new(&job, &failure));
+    if (with_log)
+        OK(redoubt_media_set(job, "log", "db", &failure));
+    if (option)
+        OK(redoubt_media_set(job, option, value, &failure));
+    OK(redoubt_restore("dump", "restored", job, &failure));
+    redoubt_media_free(job);
+    OK(db_open("restored", &config, &db, &failure));
+    OK(redoubt_checkpoint(db, &failure));
+    db_abandon(db);
+    OK(db_open("restored", &config, &db, &failure));
+}
+
+static void leave_restored(bool committed)
+{
+    expect_outcome(committed);
+    expect_sound(db);
+    OK(redoubt_close(db, &failure));
+    remove_tree("restored");
+}
+
+static void abort_in_restored(void)
+{
+    expect_in_doubt();
+    OK(redoubt_abort_prepared(db, S("g"), &failure));
+    leave_restored(false);
+}
+
+static void restore_around_a_vote(bool dump_first)
+{
+    redoubt_db *original = db;
+    uint64_t lsn;
+    char before_outcome[24];
+    if (dump_first)
+        OK(redoubt_backup("db", "dump", NULL, &failure));
+    prepare_some_of_everything();
+    churn();
+    if (!dump_first)
+        OK(redoubt_backup("db", "dump", NULL, &failure));
+    churn();
+    visit_restored(NULL, NULL, dump_first);
+    abort_in_restored();
+    db = original;
+    OK(redoubt_commit_prepared(db, S("g"), &lsn, &failure));
+    churn();
+    snprintf(before_outcome, sizeof before_outcome, "%" PRIu64, lsn - 1);
+    visit_restored("until_lsn", before_outcome, true);
+    expect_in_doubt();
+    OK(redoubt_commit_prepared(db, S("g"), NULL, &failure));
+    leave_restored(true);
+    visit_restored(NULL, NULL, true);
+    ck_assert_uint_eq(count_in_doubt(db), 0);
+    leave_restored(true);
+    remove_tree("dump");
+    db = original;
+}
+
+static void restore_from_before_the_vote(void)
+{
+    restore_around_a_vote(true);
+}
+
+static void restore_from_after_the_vote(void)
+{
+    restore_around_a_vote(false);
+}
+
+static void restore_a_decision(void)
+{
+    redoubt_db *original = db;
+    prepare_some_of_everything();
+    OK(redoubt_indoubt_decide(db, S("g"), REDOUBT_HEURISTIC_ABORT, &failure));
+    churn();
+    OK(redoubt_backup("db", "dump", NULL, &failure));
+    visit_restored(NULL, NULL, false);
+    FAILS(redoubt_commit_prepared(db, S("g"), NULL, &failure), REDOUBT_HEURISTIC, "aborted");
+    leave_restored(false);
+    remove_tree("dump");
+    db = original;
+}
+
+START_TEST(it_comes_through_dump_and_restore)
+{
+    under_every_scheme(restore_from_before_the_vote);
+    under_every_scheme(restore_from_after_the_vote);
+    under_every_scheme(restore_a_decision);
+}
+END_TEST
+
 static void vote_read_only(void)
 {
     int read_only = 0;
@@ -289,6 +385,6 @@ END_TEST
 TESTS("participant", it_keeps_its_locks_and_can_go_either_way_after_checkpoints_and_restarts,
       it_may_be_prepared_under_one_scheme_and_restarted_under_another,
       an_operators_decision_outlasts_its_log_until_it_is_forgotten,
-      a_reader_votes_so_and_leaves_unless_it_is_not_asked,
+      it_comes_through_dump_and_restore, a_reader_votes_so_and_leaves_unless_it_is_not_asked,
       votes_and_outcomes_are_durable_even_with_sync_off,
       global_ids_are_any_bytes_up_to_the_limit_and_many_fit_a_checkpoint)

@@ -14,7 +14,8 @@
 /* Passes an answer on, and does not return from a failure. */
 static int checked(struct node *bank, const char *what, int status, const redoubt_error *error)
 {
-    if (status != REDOUBT_OK && status != REDOUBT_CONFLICT && status != REDOUBT_NOT_FOUND)
+    if (status != REDOUBT_OK && status != REDOUBT_CONFLICT && status != REDOUBT_NOT_FOUND &&
+        (status != REDOUBT_LIMIT || !bank->world->lockless))
         node_give_up(bank, what, status, error);
     return status;
 }

@@ -43,7 +43,7 @@ void ledger_restarted(struct node *bank, const struct answer *in_doubt)
         for (size_t j = 0; j < in_doubt->gids.count; j++)
             listed |= strcmp(in_doubt->gids.items[j].text, leg->gid.text) == 0;
         if (leg->promised && !listed)
-            world_fail(world, "lost-prepare", leg->deal->name,
+            world_fail(world, "prepared-lost", leg->deal->name,
                        "%s voted yes for T%u, and after a restart does not have it in doubt",
                        bank->name, leg->deal->name);
         if (leg->fate && listed)

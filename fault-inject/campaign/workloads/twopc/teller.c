@@ -134,7 +134,7 @@ static void commit_deal(struct customer *customer)
     enum redoubt_fate fate;
     int status = redoubt_global_commit(customer->global, &fate, &customer->error);
     if (status == REDOUBT_HEURISTIC)
-        world_fail(world, "lost-prepare", deal->name, "no operator was at work, and yet: %s",
+        world_fail(world, "prepared-lost", deal->name, "no operator was at work, and yet: %s",
                    customer->error.message);
     ledger_told(world, customer->deal, fate);
     if (status != REDOUBT_OK)
@@ -217,7 +217,7 @@ static void settle(struct teller *teller)
         env_sleep(teller->env, SETTLE_PAUSE_NS);
     }
     if (teller->coordinator->log.heuristics.count)
-        world_fail(teller->world, "lost-prepare", 0,
+        world_fail(teller->world, "prepared-lost", 0,
                    "a bank voted yes for %s, and then had no trace of it",
                    teller->coordinator->log.heuristics.items[0].gid.text);
 }

@@ -40,6 +40,7 @@ static void aim_at_protocol(struct draw *draw, struct round *round, bool teller)
 
 static void adjust(struct draw *draw)
 {
+    bool any_scheme = draw_percent(draw, 40); /* a bank keeps that of the round it started in */
     for (size_t i = 0; i < draw->plan->rounds.count; i++) {
         struct round *round = &draw->plan->rounds.items[i];
         if (round->faults.count &&
@@ -51,6 +52,8 @@ static void adjust(struct draw *draw)
                                        : 1 + draw_below(draw, (1u << NODES) - 1);
         round->knobs[ROUND_VICTIMS] = victims;
         round->knobs[ROUND_NETWORK_RATE] = DRAW_FROM(draw, 0, 0, 12, 30, 100);
+        round->knobs[ROUND_CONCURRENCY] =
+            any_scheme ? draw_below(draw, CONCURRENCY_MVCC + 1) : CONCURRENCY_2PL;
         for (int aimed = 0; aimed < 2 && draw_percent(draw, 60); aimed++)
             aim_at_protocol(draw, round, victims >> TELLER);
     }
