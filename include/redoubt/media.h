@@ -53,7 +53,7 @@ REDOUBT_API void redoubt_media_free(redoubt_media *job);
  *   pages bytes       in the dump or, for `bytes`, in the segments that were listed or pruned
  *   last_lsn          the last record kept; after a refusal, the last that could be reached
  *   last_commit_lsn last_commit_time_us
- *   commits           that a restore took from the log, beyond those in the dump's pages
+ *   commits           that a restore took from the log, after those in the dump
  *   losers in_doubt   transactions that a restore undid, and left prepared
  *   tables keys       that a check read
  *   archiving         1 if it is on

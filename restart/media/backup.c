@@ -24,6 +24,7 @@ struct backup {
     struct dump dump;
     struct lineage lineage;
     uint64_t horizon_lsn; /* a busy writer is not followed beyond this */
+    bool copied_log;
 };
 
 /* Leaves backup->pin locked, so that nobody prunes the archive or turns it off meanwhile. */
@@ -140,8 +141,26 @@ static int write_dump(struct backup *backup, redoubt_error *error)
     struct stamping stamping = {&view->identity, view->identity.extent_size, add_log, note_record,
                                 backup};
     TRY(stamp_extents(&backup->lineage, manifest->start_lsn, manifest->end_lsn, &stamping, error));
+    backup->copied_log = true;
     TRY(data_view_check_unreadable(view, error));
     return dump_finish(&backup->dump, error);
+}
+
+/* With archiving off nothing pins the log, and what a checkpoint has released is not damage. */
+static int explain_failure(struct backup *backup, int status, redoubt_error *error)
+{
+    struct archive_setting setting;
+    redoubt_error ignored;
+    if (status == REDOUBT_CORRUPT &&
+        setting_read(backup->env, backup->log_dir, &setting, &ignored) == REDOUBT_OK &&
+        !setting.on && data_view_read_anchor(&backup->view, &ignored) == REDOUBT_OK &&
+        backup->view.anchor.checkpoint_lsn != backup->dump.manifest.checkpoint_lsn &&
+        backup->view.pages == backup->dump.manifest.pages && !backup->copied_log)
+        return error_set(error, REDOUBT_BUSY,
+                         "%s recycled its log while it was being copied. Turn archiving on, or try "
+                         "again when it is less busy.",
+                         backup->view.dir);
+    return status;
 }
 
 static int check_absent(struct env *env, const char *path, redoubt_error *error)
@@ -173,7 +192,7 @@ static int take(struct backup *backup, const char *dir, const char *path, redoub
         TRY(pin_log(backup, error));
         TRY(media_archive_state(backup->job, backup->log_dir, error));
     }
-    TRY(write_dump(backup, error));
+    TRY(explain_failure(backup, write_dump(backup, error), error));
     failpoint(env, FP_MEDIA_BACKUP_BEFORE_PUBLISH);
     TRY(check_absent(env, path, error));
     TRY(env_rename(env, place, path, error));

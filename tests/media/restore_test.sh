@@ -228,7 +228,7 @@ test_destinations_are_never_replaced() {
     for destination in full file db lost; do
         exits 2 redoubt restore dump "$destination" --log db
     done
-    [ -e full/mine ] && [ -d lost/log ] || fail "something was removed"
+    ls -d full/mine lost/log >/dev/null || fail "something was removed"
     exits 2 redoubt backup db dump
     has err 'exists already'
     local inode
@@ -244,7 +244,7 @@ test_a_link_that_looks_like_a_leftover_is_not_followed() {
     mkdir mine && touch mine/lock mine/treasure
     ln -s mine .redoubt-partial-0123456789abcdef
     exits 0 redoubt restore dump new
-    [ -e mine/treasure ] && [ -e mine/lock ] || fail "the link was followed"
+    ls mine/treasure mine/lock >/dev/null || fail "the link was followed"
 }
 
 test_killed_backups_and_restores_leave_all_or_nothing_and_can_be_rerun() {

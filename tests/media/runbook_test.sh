@@ -81,7 +81,7 @@ the_log_is_released() {
     exits 0 redoubt archive shop
     has out safe/archive2/
     exits 0 redoubt restore safe/friday.dump last --log shop
-    has_keys last $keys
+    has_keys last "$keys"
 }
 
 test_the_runbook_works_as_written() {

@@ -51,7 +51,10 @@ test_an_archive_that_cannot_be_written_holds_the_log_back_and_is_reported() {
     [ -e db/log/0001-000000.log ] || fail "the log was released"
     exits 1 redoubt archive db
     has err 'Not a directory'
-    exits 3 redoubt backup db another
+    exits 0 redoubt backup db another
+    has err 'warning: .*held back'
+    exits 3 redoubt backup db third --archive vault/elsewhere
+    [ ! -e third ] || fail "there is a dump whose log cannot be archived"
     exits 0 redoubt restore dump held --log db
     has_keys held 2500
     rm vault && mv away vault

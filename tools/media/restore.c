@@ -38,7 +38,7 @@ static void print_stop(const struct request *request)
                     : words[report->stop],
                 report->last_lsn, report->parent_timeline);
     media_print_last_commit(report, "kept");
-    media_print("%" PRIu64 " commit%s replayed, %" PRIu64 " loser%s undone, %" PRIu64
+    media_print("%" PRIu64 " commit%s after the dump, %" PRIu64 " loser%s undone, %" PRIu64
                 " in doubt.\n",
                 report->commits, cli_plural(report->commits), report->losers,
                 cli_plural(report->losers), report->in_doubt);

@@ -115,8 +115,7 @@ static void play_round(struct media_operator *op, const struct round *round, boo
     struct run *run = op->run;
     struct stage *stage = op->stage;
     bool ready = stage->created && !op->retired, timed = !last && round->seed % 5 < 2;
-    /* A backup would make the missing archive anew. */
-    uint64_t backup = ready && !op->archive_away ? round->knobs[ROUND_BACKUP] : BACKUP_NONE;
+    uint64_t backup = ready ? round->knobs[ROUND_BACKUP] : BACKUP_NONE;
     run->round++;
     op->round = round;
     op->rng = rng_seeded(round->seed);

@@ -8,6 +8,10 @@
 #include "restart/media/log/set.h"
 #include "restart/media/media.h"
 
+#define ADVICE                                                                                     \
+    "\nEach checkpoint tries again. Mend the archive, or start one with: redoubt archive DB --to " \
+    "DIR"
+
 struct admin {
     struct media_job *job;
     struct env *env;
@@ -32,8 +36,7 @@ static int read_note(struct env *env, const char *log_dir, redoubt_error *warnin
     status = env_read(file, text, sizeof text, 0, NULL, error);
     env_close(file);
     TRY(status);
-    error_format(warning, REDOUBT_IO, "%.*s\nThe database tries again at its next checkpoint.",
-                 (int)sizeof text, text);
+    error_format(warning, REDOUBT_IO, "%.*s" ADVICE, (int)sizeof text, text);
     return REDOUBT_OK;
 }
 
@@ -54,7 +57,7 @@ int media_archive_state(struct media_job *job, const char *log_dir, redoubt_erro
         (env_kind(job->config.env, report->place, &kind, NULL) != REDOUBT_OK ||
          kind != ENV_DIRECTORY))
         error_format(&report->warning, REDOUBT_IO,
-                     "the archive %s is not there, so the log will be held back in %s",
+                     "the archive %s is not there, so the log will be held back in %s" ADVICE,
                      report->place, log_dir);
     return REDOUBT_OK;
 }

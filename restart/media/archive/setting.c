@@ -88,8 +88,10 @@ int setting_is_ready(struct env *env, const char *log_dir, const struct wal_iden
     if (!setting.on || (dir && strcmp(dir, setting.dirs) != 0))
         return REDOUBT_OK;
     TRY(setting_resolve(path, log_dir, setting.dirs, error));
+    /* One that is away, perhaps unmounted, is not made anew. The engine holds the log back. */
+    bool away = env_kind(env, path, &kind, NULL) != REDOUBT_OK || kind != ENV_DIRECTORY;
     TRY(archive_path(path, path, archive_name_of(identity, ARCHIVE_MARKER), error));
-    *ready = env_kind(env, path, &kind, NULL) == REDOUBT_OK && kind == ENV_REGULAR;
+    *ready = away || env_kind(env, path, &kind, NULL) != REDOUBT_OK || kind == ENV_REGULAR;
     /* Whoever turned it on may have died before this was durable. */
     return *ready ? env_sync_dir(env, log_dir, error) : REDOUBT_OK;
 }

@@ -39,7 +39,7 @@ int setting_resolve(char path[ENV_PATH_MAX], const char *log_dir, const char *di
 int setting_lock(struct env *env, const char *log_dir, bool exclusive, struct env_file **lock,
                  redoubt_error *error);
 
-/* Whether archiving to `dir` (NULL: wherever it is set to) is on, and its directory is there. */
+/* Whether archiving to `dir` (NULL: wherever it is set to) is on, and needs nothing set up. */
 int setting_is_ready(struct env *env, const char *log_dir, const struct wal_identity *identity,
                      const char *dir, bool *ready, redoubt_error *error);
 

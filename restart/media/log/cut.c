@@ -114,7 +114,7 @@ static int consider(void *context, const struct lineage_record *at, redoubt_erro
         search->vote_lsn = record->lsn;
     time_of(record, &search->latest_us);
     cut_account(report, record);
-    report->commits += record->type == RECORD_COMMIT && !needed;
+    report->commits += record->type == RECORD_COMMIT && record->lsn >= search->manifest->end_lsn;
     search->cut->end_lsn = report->end_lsn;
     search->cut->timeline = at->leg->identity;
     if (report->end_lsn == at->flush_end_lsn)

@@ -76,13 +76,12 @@ static int gap(const struct walk *walk, redoubt_error *error)
     const struct wal_source *source = walk->reader.source;
     const struct log_set *set = &walk->lineage->set;
     uint64_t segment = wal_segment_of(&source->identity, walk->reader.end.lsn);
-    char name[WAL_NAME_SIZE], path[ENV_PATH_MAX];
+    char name[WAL_NAME_SIZE];
     wal_segment_name(name, source->identity.timeline, segment);
-    source->path(source, segment, path);
     error_format(error, REDOUBT_CORRUPT, "the log has a gap at LSN %" PRIu64 ": ",
                  MAX(walk->reader.end.lsn, walk->position));
     if (log_set_timeline(set, source->identity.salt))
-        error_append(error, "segment %s is missing (looked for %s).", name, path);
+        error_append(error, "segment %s is missing, also from any archive.", name);
     else
         error_append(error, "the log of timeline %" PRIu32 " is needed too, and was not given.",
                      source->identity.timeline);
