@@ -85,7 +85,7 @@ static inline struct write *write_set_next(const struct write_set *set, const st
 
 /* `epoch` numbers the latest savepoint, or is 0. A NULL `value` deletes. */
 int write_set_put(struct write_set *set, struct budget *budget, struct point key,
-                  const redoubt_bytes *value, uint64_t epoch, struct write **write,
+                  const redoubt_bytes *value, uint64_t epoch, struct write **written,
                   redoubt_error *error);
 void write_set_roll_back(struct write_set *set, struct budget *budget, size_t trail_count);
 /* Only once no savepoint can be rolled back to. */

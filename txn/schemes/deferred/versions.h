@@ -122,7 +122,7 @@ void party_join_readers(struct party *party);
 struct party *party_next_reader(const struct party *party, const struct party *reader);
 
 /* Adds a pending version of a key that has none. */
-int party_add_version(struct party *party, const struct point *key, struct version **version,
+int party_add_version(struct party *party, const struct point *key, struct version **added,
                       redoubt_error *error);
 
 /* These two give the party up. With `keep_reads`, it stays among the readers for older pins. */

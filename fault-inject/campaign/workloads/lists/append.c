@@ -26,7 +26,10 @@ int op_extend_list(struct client *client, const struct op *op)
 int op_read_list(struct client *client, const struct op *op)
 {
     struct list list;
-    return get(client, op, false, &list);
+    struct op each = *op;
+    for (uint32_t left = MIN(MAX(op->count, 1), LISTS_PER_TABLE); left > 0; left--, each.key++)
+        TRY(get(client, &each, false, &list));
+    return REDOUBT_OK;
 }
 
 static int check(struct client *client)

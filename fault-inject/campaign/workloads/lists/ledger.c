@@ -55,7 +55,7 @@ static struct attempt *attempt_of(const struct client *client)
 
 static void add_attempt(struct ledger *ledger, const struct client *client)
 {
-    struct attempt attempt = {client->model, .id = client->plan->name,
+    struct attempt attempt = {client->model, .round = client->run->round, .id = client->plan->name,
                               .invoked_at = ledger->invoked_at[client->number]};
     attempt.round = client->run->round;
     attempt.votes =
@@ -108,6 +108,30 @@ void ledger_read(struct client *client, uint32_t list, const struct list *seen)
                        (struct step){list, .length = seen->length, .seen = values}));
     run_mix(run, hash_bytes(list, seen->values, seen->length * sizeof *seen->values));
     run_count(run, COUNT_READS_CHECKED, 1);
+    run_unlock(run, NULL);
+}
+
+static bool appended(const struct attempt *attempt, uint32_t value)
+{
+    for (size_t i = 0; i < attempt->steps.count; i++)
+        if (attempt->steps.items[i].value == value)
+            return true;
+    return false;
+}
+
+void ledger_glimpse(struct client *client, uint32_t list, uint32_t value)
+{
+    struct run *run = client->run;
+    run_lock(run);
+    const struct ledger *ledger = ledger_of(run);
+    for (size_t i = 0; i < ledger->attempts.count; i++) {
+        const struct attempt *writer = &ledger->attempts.items[i];
+        if (writer->round < run->round && !writer->votes &&
+            oracle_fate(writer->model) == ORACLE_ABSENT && appended(writer, value))
+            run_fail(run, "uncommitted-data", writer->name,
+                     "T%u reads %u in list %u, from T%u, which had not committed by the crash",
+                     client->plan->name, value, list, writer->name);
+    }
     run_unlock(run, NULL);
 }
 

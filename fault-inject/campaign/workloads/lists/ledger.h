@@ -26,6 +26,8 @@ struct list {
 /* Call before the write. Returns the value, which is new. A `regretted` one must be rolled back. */
 uint32_t ledger_append(struct client *client, uint32_t list, bool regretted);
 void ledger_read(struct client *client, uint32_t list, const struct list *seen);
+/* A read that may be dirty. It must still not show what a crash had already doomed. */
+void ledger_glimpse(struct client *client, uint32_t list, uint32_t value);
 /* The client, which is the checker, has now read every list that is not empty. */
 void ledger_read_all(struct client *client);
 

@@ -58,6 +58,8 @@ void list_saw(struct client *client, uint32_t name, const struct list *list, boo
     if (locked || isolation >= REDOUBT_SNAPSHOT ||
         (list->length && isolation != REDOUBT_READ_UNCOMMITTED))
         ledger_read(client, name, list);
+    else if (list->length)
+        ledger_glimpse(client, name, list->values[list->length - 1]);
 }
 
 int list_put(struct client *client, const char *table, uint32_t number, redoubt_bytes row)
@@ -132,24 +134,45 @@ int lists_read_all(struct client *client, uint32_t stride)
     return REDOUBT_OK;
 }
 
-/* A few lists are busy at a time, and they change as the run goes on, so many start empty. */
+static void draw_pause(struct draw *draw, struct plan_txn *txn)
+{
+    plan_add_op(txn, (struct op){OP_SLEEP, .size = draw_skewed(&draw->rng, 1, 3000)});
+}
+
+/*
+ * A few lists are busy at a time, and they change from round to round, so many start empty. Some
+ * transactions read them all, before and after their work, or instead of any.
+ */
 void lists_draw_txn(struct draw *draw, struct plan_txn *txn, enum op_kind append, enum op_kind read)
 {
     uint32_t busy = 2 + (uint32_t)(draw->traits & 3) * 2;
-    uint32_t first = txn->name / (2u << (draw->traits >> 2 & 3));
-    if (txn->ops.count == 0 && draw_percent(draw, 15))
+    uint32_t first = (uint32_t)(draw->plan->rounds.count * (draw->traits >> 2 & 7));
+    struct op survey = {read, .key = first % LISTS_PER_TABLE, .count = busy};
+    survey.style = draw_below(draw, 64);
+    draw->prepares |= draw->traits >> 5 & 1;
+    if (txn->ops.count == 0 && txn->end == END_COMMIT && draw_percent(draw, 25)) {
         txn->flags = REDOUBT_READ_ONLY;
-    for (uint32_t count = 2 + draw_below(draw, 4); count > 0; count--) {
-        bool appends = !(txn->flags & REDOUBT_READ_ONLY) && draw_percent(draw, 45);
+        if (draw_percent(draw, 60))
+            draw_pause(draw, txn);
+    }
+    bool reader = txn->flags & REDOUBT_READ_ONLY, surveys = reader || draw_percent(draw, 25);
+    if (surveys)
+        plan_add_op(txn, survey);
+    for (uint32_t count = 1 + draw_below(draw, 4); count > 0 && !reader; count--) {
+        bool appends = draw_percent(draw, surveys ? 100 : 55);
         struct op op = {appends ? append : read};
-        op.table = draw->tables > 1 && draw_percent(draw, 15);
+        op.table = draw->tables > 1 && draw_percent(draw, 10);
         op.key = (first + draw_below(draw, busy)) % LISTS_PER_TABLE;
         op.count = appends ? 0 : DRAW_FROM(draw, 1, 1, 2, 4);
         op.size = appends ? draw_value_size(draw) : 0;
         op.style = draw_below(draw, 64);
         plan_add_op(txn, op);
         if (draw_percent(draw, 20))
-            plan_add_op(txn, (struct op){OP_SLEEP, .size = draw_skewed(&draw->rng, 1, 1000)});
+            draw_pause(draw, txn);
+    }
+    if (surveys && draw_percent(draw, 60)) {
+        draw_pause(draw, txn);
+        plan_add_op(txn, survey);
     }
 }
 
@@ -166,7 +189,7 @@ void lists_adjust(struct draw *draw)
         {CONCURRENCY_MVCC, REDOUBT_SERIALIZABLE},
     };
     struct plan *plan = draw->plan;
-    uint32_t choice = DRAW_FROM(draw, 0, 1, 2, 3, 3, 4, 4, 4, 5, 5, 5, 6, 7, 7, 8, 8, 8);
+    uint32_t choice = DRAW_FROM(draw, 0, 0, 1, 2, 3, 3, 3, 3, 4, 4, 4, 5, 5, 5, 6, 7, 7, 8, 8, 8);
     unsigned level = choices[choice].level;
     /* What one scheme left prepared or unfinished, another must take over. */
     bool changes = level == REDOUBT_SERIALIZABLE && draw_percent(draw, 25);
@@ -176,5 +199,9 @@ void lists_adjust(struct draw *draw)
         knobs[ROUND_CONCURRENCY] =
             changes ? draw_below(draw, CONCURRENCY_MVCC + 1) : choices[choice].scheme;
         knobs[ROUND_VERSION_MEMORY] = DRAW_FROM(draw, 0, 0, 0, 0, 0, 1, 2000);
+        if (draw_percent(draw, 30))
+            plan->rounds.items[i].stall_site = level == REDOUBT_READ_UNCOMMITTED
+                                                   ? FP_RESTART_UNDO_BEGIN
+                                                   : FP_TXN_VERSION_AFTER_TREE_READ;
     }
 }

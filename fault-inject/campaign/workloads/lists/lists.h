@@ -14,9 +14,9 @@
 
 /* Bits of an operation's `style`. */
 enum list_style {
-    STYLE_FOR_UPDATE = 1,
+    STYLE_FOR_UPDATE = 1, /* in a range: find the list's end with gets, and not with a scan */
     STYLE_BACKWARDS = 2,
-    STYLE_REPLACES = 4,    /* the list's latest row goes */
+    STYLE_REPLACES = 4,    /* the latest row goes, if the list is one that allows it */
     STYLE_REGRETTED = 0x38 /* if all these are set, a savepoint takes the append back */
 };
 

@@ -89,6 +89,21 @@ int op_read_range(struct client *client, const struct op *op)
     return scan_lists(&scan, low, MIN(low + MAX(op->count, 1), LISTS_PER_TABLE) - 1);
 }
 
+/* For a list that keeps all its rows. It reads no gap, so only the insert can respect one. */
+static int probe_list(struct client *client, const struct op *op, struct list *list)
+{
+    redoubt_bytes row;
+    int status = REDOUBT_OK;
+    for (uint32_t length = 1; status == REDOUBT_OK && length <= LEDGER_MAX_LENGTH; length++) {
+        redoubt_bytes key = client_key(client, place_of(list_number(op), length));
+        if ((status = redoubt_get(client->txn, list_table(op), key, &row, &client->error)) == 0)
+            list_decode(client, row, list);
+    }
+    TRY(list_status(client, status));
+    list_saw(client, list_name(op), list, true);
+    return REDOUBT_OK;
+}
+
 int op_extend_range(struct client *client, const struct op *op)
 {
     uint32_t number = list_number(op);
@@ -100,9 +115,11 @@ int op_extend_range(struct client *client, const struct op *op)
         TRY(list_status(client,
                         list_put(client, client_table(GUARDS), list_name(op), bytes_of("", 0))));
     struct scan scan = {client, *op, .whole = true};
-    TRY(scan_lists(&scan, number, number));
+    bool keeps_rows = !weak && number % 3 != 0;
+    TRY(keeps_rows && (op->style & STYLE_FOR_UPDATE) ? probe_list(client, op, &scan.longest)
+                                                     : scan_lists(&scan, number, number));
     uint32_t length = scan.longest.length, to = place_of(number, length + 1);
-    bool replaces = length && (weak || (op->style & STYLE_REPLACES));
+    bool replaces = length && !keeps_rows && (weak || (op->style & STYLE_REPLACES));
     return list_extend(client, op, &scan.longest, replaces ? place_of(number, length) : to, to);
 }
 
@@ -118,7 +135,7 @@ static void draw_txn(struct draw *draw, struct plan_txn *txn)
 
 const struct workload range_workload = {
     .name = "range",
-    .share = 2,
+    .share = 3,
     .draw_txn = draw_txn,
     .adjust = lists_adjust,
     .check = check,
