@@ -107,8 +107,8 @@ bool txn_is_registered(struct txn_manager *manager, uint64_t id)
     const redoubt_txn *txn = manager->newest;
     while (txn && txn->chain.txn != id)
         txn = txn->older;
-    /* One that is only remembered has nothing more to do with its pages. */
-    bool registered = txn && (txn->claimed || txn->listed_outcome == REDOUBT_IN_DOUBT);
+    /* One that is only remembered has nothing more to do with its pages, even while claimed. */
+    bool registered = txn && txn->listed_outcome == REDOUBT_IN_DOUBT;
     mutex_unlock(manager->env, &manager->mutex);
     return registered;
 }
