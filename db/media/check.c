@@ -4,7 +4,7 @@
 
 #include "base/vector.h"
 #include "db/db.h"
-#include "restart/media/staging.h"
+#include "restart/media/files/staging.h"
 
 #define SHOWN_BYTES 60
 #define SHOWN_SIZE (4 * SHOWN_BYTES + 8)

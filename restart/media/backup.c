@@ -9,10 +9,10 @@
 
 #include "base/failpoint.h"
 #include "restart/media/archive/setting.h"
+#include "restart/media/files/staging.h"
 #include "restart/media/log/cut.h"
 #include "restart/media/log/stamp.h"
 #include "restart/media/pages/view.h"
-#include "restart/media/staging.h"
 
 struct backup {
     struct media_job *job;

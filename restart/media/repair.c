@@ -15,9 +15,9 @@
 #include "base/failpoint.h"
 #include "btree/store.h"
 #include "restart/analysis.h"
+#include "restart/media/files/staging.h"
 #include "restart/media/pages/rebuild.h"
 #include "restart/media/pages/view.h"
-#include "restart/media/staging.h"
 
 struct repair {
     struct media_job *job;

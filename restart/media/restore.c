@@ -11,7 +11,7 @@
 #include "base/failpoint.h"
 #include "restart/engine.h"
 #include "restart/media/archive/setting.h"
-#include "restart/media/destination.h"
+#include "restart/media/files/destination.h"
 #include "restart/media/pages/rebuild.h"
 
 struct restore {

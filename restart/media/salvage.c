@@ -18,10 +18,10 @@
 #include "restart/create.h"
 #include "restart/media/archive/files.h"
 #include "restart/media/archive/setting.h"
+#include "restart/media/files/staging.h"
 #include "restart/media/log/source.h"
 #include "restart/media/pages/rebuild.h"
 #include "restart/media/pages/view.h"
-#include "restart/media/staging.h"
 
 struct salvage {
     struct media_job *job;

@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "base/rng.h"
-#include "restart/media/dump_file.h"
+#include "restart/media/files/dump_file.h"
 #include "tests/support/database.h"
 
 static void put_numbered(redoubt_db *db, unsigned first, unsigned end)

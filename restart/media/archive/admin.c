@@ -4,7 +4,7 @@
 
 #include "restart/media/archive/files.h"
 #include "restart/media/archive/setting.h"
-#include "restart/media/dump_file.h"
+#include "restart/media/files/dump_file.h"
 #include "restart/media/log/set.h"
 #include "restart/media/media.h"
 

@@ -3,7 +3,7 @@
 #include "base/failpoint.h"
 #include "restart/media/archive/files.h"
 #include "restart/media/archive/setting.h"
-#include "restart/media/staging.h"
+#include "restart/media/files/staging.h"
 
 /* Moves *next towards `end`, past each segment that may go. */
 static int archive_below(struct archiver *archiver, struct wal *wal, uint64_t *next, uint64_t end,

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 
 #include "base/failpoint.h"
-#include "restart/media/staging.h"
+#include "restart/media/files/staging.h"
 
 static void format_name(char text[ARCHIVE_NAME_SIZE], struct archive_name name)
 {

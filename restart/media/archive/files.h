@@ -9,7 +9,7 @@
 #ifndef RESTART_MEDIA_ARCHIVE_FILES_H
 #define RESTART_MEDIA_ARCHIVE_FILES_H
 
-#include "restart/media/block.h"
+#include "restart/media/files/block.h"
 #include "wal/source.h"
 
 #define ARCHIVE_MAGIC "RDBTARCH"

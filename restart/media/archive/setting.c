@@ -4,7 +4,7 @@
 
 #include "restart/create.h"
 #include "restart/media/archive/files.h"
-#include "restart/media/staging.h"
+#include "restart/media/files/staging.h"
 
 #define SETTING_MAGIC "RDBTARCS"
 #define DIRS_OFFSET (WAL_IDENTITY_SIZE + 4)

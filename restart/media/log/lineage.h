@@ -10,7 +10,7 @@
 #define RESTART_MEDIA_LOG_LINEAGE_H
 
 #include "btree/record.h"
-#include "restart/media/dump_file.h"
+#include "restart/media/files/dump_file.h"
 #include "restart/media/log/set.h"
 #include "restart/media/media.h"
 

@@ -27,6 +27,7 @@ static int check_descent(const struct lineage *lineage, const struct wal_identit
                          const char *origin, redoubt_error *error)
 {
     const struct dump *dump = lineage->dump;
+    uint32_t number = timeline->timeline;
     for (const struct wal_identity *at = timeline; at; at = parent_of(lineage, at)) {
         if (!same_database(at, &dump->identity))
             return error_set(error, REDOUBT_INVALID,
@@ -44,7 +45,7 @@ static int check_descent(const struct lineage *lineage, const struct wal_identit
                      "%s is of timeline %" PRIu32 ", which does not go on from the dump %s "
                      "(timeline %" PRIu32 "). If it does, give the logs of the timelines between "
                      "them too.",
-                     origin, timeline->timeline, dump->file->path, dump->identity.timeline);
+                     origin, number, dump->file->path, dump->identity.timeline);
 }
 
 static bool is_on_line(const struct lineage *lineage, const struct wal_identity *tip,

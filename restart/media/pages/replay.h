@@ -24,8 +24,8 @@ int replay_open(struct replay *replay, struct env *env, const char *path,
                 const struct wal_identity *identity, uint64_t cache_size, redoubt_error *error);
 void replay_close(struct replay *replay);
 
-/* The pages to start from, in order and before any record. `replay` is a struct replay. */
-int replay_add_pages(void *replay, uint32_t first, uint32_t count, const uint8_t *pages,
+/* The pages to start from, in order and before any record. `context` is the replay. */
+int replay_add_pages(void *context, uint32_t first, uint32_t count, const uint8_t *pages,
                      redoubt_error *error);
 
 int replay_record(struct replay *replay, const struct record *record, redoubt_error *error);

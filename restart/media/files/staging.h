@@ -1,6 +1,6 @@
 /* Making files and directories that appear whole or not at all. */
-#ifndef RESTART_MEDIA_STAGING_H
-#define RESTART_MEDIA_STAGING_H
+#ifndef RESTART_MEDIA_FILES_STAGING_H
+#define RESTART_MEDIA_FILES_STAGING_H
 
 #include "base/bytes.h"
 #include "base/env/env.h"

@@ -1,4 +1,4 @@
-#include "restart/media/staging.h"
+#include "restart/media/files/staging.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -10,11 +10,11 @@
  * 1. Every page is whole, at least as new as the checkpoint needs, and not above consistent_lsn.
  * 2. The log is durable, and covers all that REDO and UNDO from that checkpoint can read.
  */
-#ifndef RESTART_MEDIA_DUMP_FILE_H
-#define RESTART_MEDIA_DUMP_FILE_H
+#ifndef RESTART_MEDIA_FILES_DUMP_FILE_H
+#define RESTART_MEDIA_FILES_DUMP_FILE_H
 
 #include "buffer/page.h"
-#include "restart/media/block.h"
+#include "restart/media/files/block.h"
 #include "wal/source.h"
 
 struct manifest {

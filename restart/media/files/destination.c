@@ -1,4 +1,4 @@
-#include "restart/media/destination.h"
+#include "restart/media/files/destination.h"
 
 #include "base/failpoint.h"
 #include "restart/data_file.h"

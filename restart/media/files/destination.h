@@ -2,10 +2,10 @@
  * Where a restored database goes. If the directory is absent, one rename makes it. If it is there
  * and empty it stays, for it may be a mount point: the log moves in, and the data file last.
  */
-#ifndef RESTART_MEDIA_DESTINATION_H
-#define RESTART_MEDIA_DESTINATION_H
+#ifndef RESTART_MEDIA_FILES_DESTINATION_H
+#define RESTART_MEDIA_FILES_DESTINATION_H
 
-#include "restart/media/staging.h"
+#include "restart/media/files/staging.h"
 
 struct destination {
     struct env *env;

@@ -1,4 +1,4 @@
-#include "restart/media/dump_file.h"
+#include "restart/media/files/dump_file.h"
 
 #include <inttypes.h>
 #include <stdio.h>

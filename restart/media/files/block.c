@@ -1,4 +1,4 @@
-#include "restart/media/block.h"
+#include "restart/media/files/block.h"
 
 #define ZLIB_CONST
 #include <zlib.h>

@@ -7,8 +7,8 @@
  *    another file does not pass.
  * 2. Nothing is allocated by what a block says of itself: the codec's capacity is fixed.
  */
-#ifndef RESTART_MEDIA_BLOCK_H
-#define RESTART_MEDIA_BLOCK_H
+#ifndef RESTART_MEDIA_FILES_BLOCK_H
+#define RESTART_MEDIA_FILES_BLOCK_H
 
 #include "base/env/env.h"
 
@@ -30,7 +30,7 @@ struct block {
 struct block_codec;
 
 /* For blocks of up to `capacity` bytes. */
-int block_codec_open(struct env *env, uint32_t capacity, struct block_codec **codec,
+int block_codec_open(struct env *env, uint32_t capacity, struct block_codec **opened,
                      redoubt_error *error);
 void block_codec_close(struct block_codec *codec); /* NULL is allowed */
 
