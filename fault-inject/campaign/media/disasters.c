@@ -77,8 +77,8 @@ static int try_restore(struct media_operator *op, enum media_target target, uint
     op->into_directory = rng_one_in(&op->rng, 3);
     op->job.target = target;
     op->job.target_value = value;
-    run_tell(op->run, "media", 0, "restoring %s with %zu logs to %s%.0" PRIu64, op->dump.path,
-             op->job.log_count, words[target], value);
+    run_tell(op->run, "media", 0, "restoring %s with %zu log%s to %s%.0" PRIu64, op->dump.path,
+             op->job.log_count, op->job.log_count == 1 ? "" : "s", words[target], value);
     int status = operator_do(op, restore, true);
     if (status == REDOUBT_EXISTS && op->retried && op->interrupted.archiving) {
         op->job.report = op->interrupted;
@@ -86,7 +86,8 @@ static int try_restore(struct media_operator *op, enum media_target target, uint
     }
     run_count(op->run, COUNT_RESTORES_REFUSED, status > 0);
     if (status > 0)
-        run_tell(op->run, "media", 0, "it is refused: %.300s", op->error.message);
+        run_tell(op->run, "media", 0, "it is refused: %.*s",
+                 (int)MIN(strcspn(op->error.message, "\n"), 300), op->error.message);
     return status;
 }
 

@@ -235,7 +235,7 @@ static void judge_survival(struct run *run, const struct attempt *attempt,
             missing = step;
     }
     if (missing && (some || outcome_of(attempt) == HISTORY_OK))
-        run_fail(run, some ? "partial-commit" : "lost-commit", attempt->name,
+        run_fail(run, some ? "partial-transaction" : "lost-commit", attempt->name,
                  "T%u %s, but at the end list %u lacks its %u", attempt->name,
                  some ? "is partly there" : "committed", missing->list, missing->value);
 }
