@@ -116,7 +116,7 @@ int txn_revive(struct txn_manager *manager, const struct txn_entry *entry, uint3
     enum chain_phase phase = entry->chain.phase;
     txn->chain = entry->chain;
     txn->prepared_at_us = entry->prepared_at_us;
-    txn->left_garbage = phase != CHAIN_ENDED;
+    txn->left_garbage = true;
     txn->claimed = phase == CHAIN_ACTIVE;
     manager->losers += txn->claimed;
     txn->listed = phase == CHAIN_PREPARED || entry->chain.outcome != REDOUBT_IN_DOUBT;
