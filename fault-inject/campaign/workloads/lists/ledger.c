@@ -302,7 +302,7 @@ void ledger_judge(struct run *run)
     const struct attempt *last = count ? &ledger->attempts.items[count - 1] : NULL;
     /* A run that reported damage ends early, without its last check. */
     bool complete = last && last->read_all && outcome_of(last) == HISTORY_OK &&
-                    run->round > run->plan->rounds.count;
+                    last->round > run->plan->rounds.count;
     for (size_t i = 0; complete && i < count; i++)
         judge_survival(run, &ledger->attempts.items[i], last);
     struct history *history = build_history(run);
