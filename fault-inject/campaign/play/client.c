@@ -451,7 +451,11 @@ static void check_everything(struct client *client)
         }
         if (!abort_txn(client, "") || status != REDOUBT_CONFLICT)
             return;
-        env_sleep(client->session->env, 2 * MILLISECOND_NS);
+        /* Each step of UNDO may open a hole in a loser's locks. */
+        run_lock(run);
+        bool eager = client->session->redoing || client->session->undoing;
+        run_unlock(run, NULL);
+        env_sleep(client->session->env, eager ? 50 * MICROSECOND_NS : 2 * MILLISECOND_NS);
     }
 }
 
