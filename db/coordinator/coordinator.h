@@ -51,7 +51,7 @@ struct redoubt_coordinator {
 
 struct coordinator_config coordinator_config_default(void);
 int coordinator_open(const char *path, const struct coordinator_config *config,
-                     redoubt_coordinator **coordinator, redoubt_error *error);
+                     redoubt_coordinator **opened, redoubt_error *error);
 
 static inline void coordinator_lock(redoubt_coordinator *coordinator)
 {
@@ -83,6 +83,6 @@ struct verdict {
 int coordinator_tell(redoubt_coordinator *coordinator, const struct participant *participant,
                      struct verdict *verdict, redoubt_error *error);
 
-void coordinator_run_resolver(void *coordinator);
+void coordinator_run_resolver(void *argument); /* the coordinator */
 
 #endif

@@ -17,11 +17,11 @@ T2: prepare "odd\x1b\x00 id"
 checkpoint
 crash
 SCRIPT
-    exits 137 redoubt exec shop script --set segment_size=1M "$@"
+    exits 137 redoubt exec shop script --set segment_size=1M
 }
 
 values() {
-    printf 'get a\nget b\n' | redoubt exec "${1:-shop}" >values
+    printf 'get a\nget b\n' | redoubt exec shop >values
 }
 
 test_indoubt_lists_them_with_their_age() {

@@ -209,11 +209,13 @@ START_TEST(a_lost_answer_leaves_no_doubt_unless_it_was_the_only_phase)
 {
     enum redoubt_fate fate;
     set_up();
-    probes[1]->mute = probes[1]->away = true;
+    probes[1]->mute = true;
+    probes[1]->away = true;
     FAILS(redoubt_global_commit(work("www", "k"), &fate, &failure), REDOUBT_IO, "was lost");
     ck_assert_int_eq(fate, REDOUBT_FATE_ROLLED_BACK);
     ck_assert_uint_eq(count_in_doubt(dbs[1]), 1);
-    probes[1]->mute = probes[1]->away = false;
+    probes[1]->mute = false;
+    probes[1]->away = false;
     OK(redoubt_coordinator_recover(coordinator, &failure));
     expect_settled("k", NULL);
     probes[1]->mute = true;

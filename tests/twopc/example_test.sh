@@ -38,7 +38,7 @@ check_recovery() {
         [ -s told ] || recovered_commits=$((recovered_commits + 1))
     else
         [ ! -s told ] || fail "an acknowledged move was lost after $(cat said)"
-        is out <<<"$(balances $moved)"
+        is out <<<"$(balances "$moved")"
         recovered_rollbacks=$((recovered_rollbacks + 1))
     fi
     [ "$(sql 'SELECT count(*) FROM pg_prepared_xacts')" = 0 ] || fail "PostgreSQL is still in doubt"
