@@ -208,7 +208,7 @@ const char *timestamp_format(char text[TIMESTAMP_SIZE], int64_t time_us)
     time_t seconds = (time_t)(time_us / SECOND_US - (fraction_us < 0));
     struct tm tm = {0};
     gmtime_r(&seconds, &tm);
-    size_t size = strftime(text, TIMESTAMP_SIZE, "%Y-%m-%dT%H:%M:%S", &tm);
+    size_t size = strftime(text, TIMESTAMP_SIZE, "%04Y-%m-%dT%H:%M:%S", &tm);
     snprintf(text + size, TIMESTAMP_SIZE - size, ".%06dZ", (fraction_us + SECOND_US) % SECOND_US);
     return text;
 }

@@ -71,11 +71,20 @@ static bool has_children(const uint8_t *page)
     return node_kind(page) == NODE_BRANCH && (node_count(page) || node_link(page));
 }
 
-static int free_large_values(const struct tree *tree, struct frame *page, redoubt_error *error)
+/* We hold `parent`, if there is one, so a chain that led there would make us wait for ourselves. */
+static int free_large_values(const struct tree *tree, const struct frame *parent,
+                             struct frame *page, redoubt_error *error)
 {
-    for (unsigned end = node_kind(page->page) == NODE_LEAF ? node_count(page->page) : 0; end; end--)
-        if (cell_is_large(node_cell(page->page, end - 1)))
-            TRY(free_cell(tree, page, end - 1, error));
+    unsigned count = node_kind(page->page) == NODE_LEAF ? node_count(page->page) : 0;
+    for (unsigned end = count; end; end--) {
+        const uint8_t *cell = node_cell(page->page, end - 1);
+        if (!cell_is_large(cell))
+            continue;
+        if (parent && cell_chain(cell).tail == parent->number)
+            return store_damage(tree->store, page->number, "it points to an impossible page",
+                                error);
+        TRY(free_cell(tree, page, end - 1, error));
+    }
     return REDOUBT_OK;
 }
 
@@ -93,7 +102,7 @@ static int dismantle_step(const struct tree *tree, bool *done, redoubt_error *er
             descend_child(tree, parent, node_count(parent->page), BUFFER_EXCLUSIVE, &frame, error);
     }
     if (status == REDOUBT_OK)
-        status = free_large_values(tree, frame, error);
+        status = free_large_values(tree, parent, frame, error);
     if (status == REDOUBT_OK && parent)
         status = free_last_child(tree, parent, frame, error);
     *done = !parent;

@@ -93,6 +93,8 @@ static int find_backward(const struct tree *tree, const struct btree_query *quer
         *leaf = NULL;
         if (!descent.has_floor)
             return REDOUBT_OK;
+        if (turn && bytes_compare(key_bytes(descent.floor), descent.key) >= 0)
+            return store_damage(tree->store, tree->root, "its tree's keys are out of order", error);
         descent.key = key_bytes(descent.floor);
         descent.aim = AIM_BELOW_KEY;
     }

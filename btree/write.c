@@ -96,6 +96,8 @@ int btree_write(const struct tree *tree, struct btree_write *write, redoubt_erro
     buffer_leave(tree->store->buffer);
     if (status != REDOUBT_OK || !aftermath.displaced.head)
         return status;
+    if (tree->root == GARBAGE_ROOT)
+        return store_damage(tree->store, aftermath.displaced.head, "two values share it", error);
     write->left_garbage = true;
     return garbage_add(tree->store, write->author.chain, aftermath.displaced, error);
 }

@@ -115,11 +115,18 @@ static void check_chain(struct check *check, uint32_t from, struct overflow_chai
 
 static void check_tree(struct check *check, uint32_t from, uint32_t root, bool abandoned);
 
+static bool is_catalog_entry(const uint8_t *cell)
+{
+    redoubt_bytes name = cell_key(cell);
+    return cell_value(cell).size == 4 && name.size > 0 &&
+           name.size <= REDOUBT_MAX_TABLE_NAME_SIZE && !memchr(name.data, '\0', name.size);
+}
+
 static void check_cell(struct check *check, const struct walk *walk, uint32_t number,
                        const uint8_t *cell)
 {
     bool large = cell_is_large(cell);
-    if (walk->root == CATALOG_ROOT && cell_value(cell).size == 4) {
+    if (walk->root == CATALOG_ROOT && is_catalog_entry(cell)) {
         check->report->tables++;
         check_tree(check, number, load_u32(cell_value(cell).data), false);
     } else if (walk->root == CATALOG_ROOT || (walk->root == GARBAGE_ROOT && !large)) {

@@ -1,4 +1,5 @@
 #include "tools/report/report.h"
+#include "fault-inject/disk/must.h"
 #include "tools/campaign/summary.h"
 
 #define MAX_NAMED 20 /* missing shards */
@@ -48,9 +49,24 @@ static size_t name_missing(const struct merger *merger)
     return missing;
 }
 
+static int merge(struct merger *merger, const struct cli_operands *dirs,
+                 const struct report_files *files, bool json)
+{
+    for (int i = 0; i < dirs->count; i++)
+        if (!add_directory(merger, dirs->items[i]))
+            return CLI_USAGE;
+    if (merger->merged == 0)
+        return CLI_USAGE;
+    if (name_missing(merger))
+        merger->sum.complete = false;
+    int exit_status = summary_print(&merger->sum, json);
+    merger->sum.complete &= !merger->unreadable;
+    exit_status = report_campaign(files, &merger->sum, exit_status);
+    return merger->unreadable && exit_status != CLI_FOUND ? CLI_USAGE : exit_status;
+}
+
 static int run(const struct cli_command *command, int argc, char **argv)
 {
-    static struct merger merger;
     bool json = false;
     struct report_files files = {0};
     const struct cli_option options[] = {
@@ -64,17 +80,10 @@ static int run(const struct cli_command *command, int argc, char **argv)
         return exit_status;
     if (report_holds_crashtest(dirs.items[0]))
         return report_saved_crashtests(&files, dirs.items, (size_t)dirs.count, json);
-    for (int i = 0; i < dirs.count; i++)
-        if (!add_directory(&merger, dirs.items[i]))
-            return CLI_USAGE;
-    if (merger.merged == 0)
-        return CLI_USAGE;
-    if (name_missing(&merger))
-        merger.sum.complete = false;
-    exit_status = summary_print(&merger.sum, json);
-    merger.sum.complete &= !merger.unreadable;
-    exit_status = report_campaign(&files, &merger.sum, exit_status);
-    return merger.unreadable && exit_status != CLI_FOUND ? CLI_USAGE : exit_status;
+    struct merger *merger = must_zalloc(1, sizeof *merger);
+    exit_status = merge(merger, &dirs, &files, json);
+    free(merger);
+    return exit_status;
 }
 
 const struct cli_command report_command = {
