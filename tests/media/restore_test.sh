@@ -196,6 +196,8 @@ test_histories_never_mix_and_an_old_dump_restores_a_restored_database() {
     has_keys first 300
     exits 2 redoubt restore dump new --log db --log a --log b
     has err 'separate histories'
+    exits 0 redoubt restore dump second --log db --log a --log b --timeline 2
+    has_keys second 200
     exits 1 redoubt restore dump new --log a
     has err 'the log of timeline 1 is needed too'
     exits 0 redoubt backup a a.dump

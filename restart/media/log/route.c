@@ -75,28 +75,27 @@ static bool is_candidate(const struct lineage *lineage, const struct media_job *
            check_descent(lineage, &holding->identity, holding->origin, NULL) == REDOUBT_OK;
 }
 
-/* Leaves *tip alone if there is no candidate. */
+/* Leaves *tip alone if there is no candidate. Of two with the number asked for, the last wins. */
 static int choose_tip(const struct lineage *lineage, const struct media_job *job, bool meant,
                       const struct wal_identity **tip, redoubt_error *error)
 {
     const struct holding *holdings = lineage->set.holdings.items, *latest = NULL;
     for (size_t i = 0; i < lineage->set.holdings.count; i++)
-        if ((!latest || holdings[i].identity.timeline > latest->identity.timeline) &&
+        if ((!latest || holdings[i].identity.timeline >= latest->identity.timeline) &&
             is_candidate(lineage, job, &holdings[i], meant))
             latest = &holdings[i];
     if (!latest)
         return REDOUBT_OK;
     for (size_t i = 0; i < lineage->set.holdings.count; i++)
         if (!is_on_line(lineage, &latest->identity, &holdings[i].identity) &&
+            (!job->timeline || holdings[i].origin == latest->origin) &&
             is_candidate(lineage, job, &holdings[i], meant))
             return error_set(error, REDOUBT_INVALID,
                              "the logs branch: timeline %" PRIu32 " in %s and timeline %" PRIu32
                              " in %s are separate histories. Give the log of only one%s.",
                              holdings[i].identity.timeline, holdings[i].dir,
                              latest->identity.timeline, latest->dir,
-                             holdings[i].identity.timeline == latest->identity.timeline
-                                 ? ""
-                                 : ", or choose with --timeline");
+                             job->timeline ? "" : ", or choose with --timeline");
     *tip = &latest->identity;
     return REDOUBT_OK;
 }
