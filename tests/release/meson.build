@@ -15,3 +15,5 @@ endif
 format_coordinator = executable('format-coordinator', 'format_coordinator.c',
   dependencies: redoubt_dep,
 )
+shell_tests += {'name': 'release/format', 'script': files('format_test.sh'),
+  'depends': [format_coordinator]}
