@@ -1,14 +1,17 @@
 fixture = files('fixture.c')
 xa_stores = files('xa_stores.c')
 libdb = cc.find_library('db-5.3', has_headers: 'db.h', required: false)
-berkeley = libdb.found() ? [libdb, declare_dependency(compile_args: '-DHAVE_BERKELEY_DB')] : []
+# TSan faults the order of libdb's own locks.
+uses_libdb = libdb.found() and not get_option('b_sanitize').contains('thread')
+berkeley = uses_libdb ? [libdb, declare_dependency(compile_args: '-DHAVE_BERKELEY_DB')] : []
 
 c_tests += [
   {'name': 'twopc/coordinator', 'sources': files('coordinator_test.c') + fixture,
    'suite': ['threads']},
   {'name': 'twopc/xa-states', 'sources': files('xa_states_test.c') + xa_stores,
    'dependencies': berkeley},
-  {'name': 'twopc/xa', 'sources': files('xa_test.c') + xa_stores, 'dependencies': berkeley},
+  {'name': 'twopc/xa', 'sources': files('xa_test.c') + xa_stores, 'dependencies': berkeley,
+   'suite': ['threads']},
   {'name': 'twopc/xa-participant', 'sources': files('xa_participant_test.c') + fixture + xa_stores,
    'suite': ['threads']},
   {'name': 'twopc/participant', 'sources': files('participant_test.c') + fixture + xa_stores},

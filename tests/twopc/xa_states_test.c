@@ -253,7 +253,7 @@ START_TEST(berkeley_db_differs_exactly_where_the_table_says)
     if (berkeley_store.xa)
         check_table(&berkeley_store);
     else
-        support_skip("Berkeley DB 5.3 is not installed");
+        support_skip("Berkeley DB 5.3 is not in this build");
 }
 END_TEST
 

@@ -70,7 +70,7 @@ static void on_both(void (*scenario)(void))
     if (store->xa)
         scenario();
     else
-        support_skip("Berkeley DB 5.3 is not installed");
+        support_skip("Berkeley DB 5.3 is not in this build");
 }
 
 static void in_thread(void *(*run)(void *))
