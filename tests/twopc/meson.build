@@ -1,6 +1,13 @@
 fixture = files('fixture.c')
 xa_stores = files('xa_stores.c')
-libdb = cc.find_library('db-5.3', has_headers: 'db.h', required: false)
+
+# Not has_header(): meson would remember a "no" after `./run tests` has installed the package.
+db_h = run_command(cc.cmd_array(), '-fsyntax-only', '-include', 'db.h', '-xc', '/dev/null',
+  check: false)
+libdb = dependency('', required: false)
+if db_h.returncode() == 0
+  libdb = cc.find_library('db-5.3', required: false)
+endif
 # TSan faults the order of libdb's own locks.
 uses_libdb = libdb.found() and not get_option('b_sanitize').contains('thread')
 berkeley = uses_libdb ? [libdb, declare_dependency(compile_args: '-DHAVE_BERKELEY_DB')] : []
