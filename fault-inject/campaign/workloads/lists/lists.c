@@ -140,6 +140,35 @@ static void draw_pause(struct draw *draw, struct plan_txn *txn)
 }
 
 /*
+ * The shape of write skew, which chance alone rarely gives: of two neighbouring lists, one client
+ * reads both and appends to the upper, a second then appends to the lower, and a third looks on.
+ */
+static void draw_skew(struct draw *draw, struct plan_txn *txn, struct op append, struct op read)
+{
+    const struct round *round = &draw->plan->rounds.items[draw->plan->rounds.count - 1];
+    txn->client = (uint32_t)(round->txns.count - 1) % 3;
+    txn->end = END_COMMIT;
+    txn->linger = false;
+    read.key = append.key = 1 + 3 * (uint32_t)(20 + draw->plan->rounds.count / 2 % 12);
+    read.count = 2;
+    append.style = STYLE_FOR_UPDATE;
+    for (uint32_t i = 0; i < txn->client; i++)
+        draw_pause(draw, txn);
+    if (txn->client != 1 || draw_percent(draw, 40))
+        plan_add_op(txn, read);
+    append.key += txn->client == 0;
+    if (txn->client != 2)
+        plan_add_op(txn, append);
+    if (txn->client == 0 && draw->prepares && draw_percent(draw, 60)) {
+        txn->end = END_PREPARE_COMMIT;
+        txn->linger = true;
+    } else if (txn->client == 0) {
+        plan_add_op(txn, (struct op){OP_SLEEP, .size = draw_below(draw, 3000)});
+        plan_add_op(txn, read);
+    }
+}
+
+/*
  * A few lists are busy at a time, and they change from round to round, so many start empty. Some
  * transactions read them all, before and after their work, or instead of any.
  */
@@ -150,6 +179,11 @@ void lists_draw_txn(struct draw *draw, struct plan_txn *txn, enum op_kind append
     struct op survey = {read, .key = first % LISTS_PER_TABLE, .count = busy};
     survey.style = draw_below(draw, 64);
     draw->prepares |= draw->traits >> 5 & 1;
+    /* Two rounds in a row, so that what the first leaves prepared meets the second. */
+    if (txn->ops.count == 0 && hash_mix(draw->traits + draw->plan->rounds.count / 2) % 4 == 0) {
+        draw_skew(draw, txn, (struct op){append}, survey);
+        return;
+    }
     if (txn->ops.count == 0 && txn->end == END_COMMIT && draw_percent(draw, 25)) {
         txn->flags = REDOUBT_READ_ONLY;
         if (draw_percent(draw, 60))
