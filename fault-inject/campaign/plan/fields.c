@@ -9,17 +9,25 @@
 struct bounded_file {
     FILE *file;
     size_t taken;
+    size_t values; /* commas and opening brackets, so no fewer than there are */
     int read_errno;
 };
+
+static bool is_within_limits(const struct bounded_file *in)
+{
+    return in->taken <= FIELDS_MAX_FILE_SIZE && in->values <= FIELDS_MAX_VALUES;
+}
 
 static size_t read_some(void *buffer, size_t size, void *context)
 {
     struct bounded_file *in = context;
     size_t got = fread(buffer, 1, size, in->file);
     in->taken += got;
+    for (const char *at = buffer, *end = at + got; at < end; at++)
+        in->values += *at == ',' || *at == '[' || *at == '{';
     if (ferror(in->file))
         in->read_errno = errno;
-    return in->read_errno || in->taken > FIELDS_MAX_FILE_SIZE ? (size_t)-1 : got;
+    return in->read_errno || !is_within_limits(in) ? (size_t)-1 : got;
 }
 
 int fields_load(const char *path, json_t **object, redoubt_error *error)
@@ -35,7 +43,7 @@ int fields_load(const char *path, json_t **object, redoubt_error *error)
     json_error_t problem;
     json_t *loaded = json_load_callback(read_some, &in, JSON_REJECT_DUPLICATES, &problem);
     fclose(in.file);
-    if (json_is_object(loaded) && in.taken <= FIELDS_MAX_FILE_SIZE) {
+    if (json_is_object(loaded) && is_within_limits(&in)) {
         *object = loaded;
         return REDOUBT_OK;
     }
@@ -47,6 +55,9 @@ int fields_load(const char *path, json_t **object, redoubt_error *error)
     if (in.taken > FIELDS_MAX_FILE_SIZE)
         return error_set(error, REDOUBT_LIMIT, "%s is larger than %d MiB", path,
                          FIELDS_MAX_FILE_SIZE >> 20);
+    if (in.values > FIELDS_MAX_VALUES)
+        return error_set(error, REDOUBT_LIMIT, "%s holds more than %d values", path,
+                         FIELDS_MAX_VALUES);
     if (parsed)
         return error_set(error, REDOUBT_INVALID, "%s does not hold a JSON object", path);
     return error_set(error, REDOUBT_INVALID, "%s:%d:%d: not JSON: %s", path, problem.line,

@@ -9,6 +9,7 @@
 #include "base/error.h"
 
 #define FIELDS_MAX_FILE_SIZE (32 << 20)
+#define FIELDS_MAX_VALUES 4000000 /* "{}," takes 80 times its size in memory */
 
 /* A file that holds one object. The caller releases it with json_decref(). */
 int fields_load(const char *path, json_t **object, redoubt_error *error);

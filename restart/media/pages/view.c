@@ -3,9 +3,11 @@
 #include "base/failpoint.h"
 #include "btree/store.h"
 #include "restart/create.h"
+#include "wal/source.h"
 
 #define MAX_READS 100             /* of one page, each after another batch was written */
 #define MAX_UNREADABLE (1u << 22) /* far more than a checkpoint leaves unwritten */
+#define FEW_ABSENT 16384 /* pages past the end of the file: quicker to read than to doubt */
 
 int data_view_open(struct data_view *view, struct env *env, const char *dir, bool exclusive,
                    redoubt_error *error)
@@ -99,6 +101,30 @@ static int read_run(struct data_view *view, uint32_t first, uint32_t count, uint
     return REDOUBT_OK;
 }
 
+/*
+ * A page past the file's end is still unwritten, so the log still holds a record that formats it.
+ * The size is taken again after the log's, because a running engine may write it and release that.
+ */
+static int check_count(const struct data_view *view, redoubt_error *error)
+{
+    const struct page_file *data = &view->data;
+    char log_dir[ENV_PATH_MAX];
+    struct wal_source *log;
+    uint64_t size;
+    TRY(env_size(data->file, &size, error));
+    if (view->pages <= size / data->page_size + FEW_ABSENT)
+        return REDOUBT_OK;
+    TRY(env_join_path(log_dir, view->dir, LOG_NAME, error));
+    TRY(wal_source_open_dir(data->file->env, log_dir, &view->identity, &log, error));
+    uint64_t records = (log->last_segment - log->first_segment + 1) *
+                       (view->identity.segment_size / WAL_FRAME_HEADER_SIZE);
+    wal_source_close(log);
+    TRY(env_size(data->file, &size, error));
+    if (view->pages > size / data->page_size + records)
+        return page_damage(data, SPACE_PAGE, "it counts more pages than file and log hold", error);
+    return REDOUBT_OK;
+}
+
 static int read_runs(struct data_view *view, uint8_t *pages, data_view_visitor *visit,
                      void *context, redoubt_error *error)
 {
@@ -106,6 +132,7 @@ static int read_runs(struct data_view *view, uint8_t *pages, data_view_visitor *
     view->pages = node_file_pages(pages);
     if (node_kind(pages) != NODE_SPACE || view->pages < FIRST_TABLE_PAGE)
         return page_damage(&view->data, SPACE_PAGE, "it is not the space page", error);
+    TRY(check_count(view, error));
     TRY(visit(context, SPACE_PAGE, 1, pages, error));
     for (uint32_t first = SPACE_PAGE + 1, count; first < view->pages; first += count) {
         count = MIN(view->identity.extent_size / view->data.page_size, view->pages - first);

@@ -1,4 +1,5 @@
 /* The targets that read a database: its pages, its log through `redoubt dump`, and restart. */
+#include "restart/media/media.h"
 #include "tests/fuzz/stored/world.h"
 #include "tools/cli/cli.h"
 
@@ -45,20 +46,23 @@ static bool run_pages(redoubt_bytes input)
     return world_run(&closed, use_pages, NULL);
 }
 
-/* Variants of a run are picked by the first edit, so that an input is nothing but edits. */
-static unsigned variant_of(redoubt_bytes input)
-{
-    return input.size >= EDIT_SIZE ? ((const uint8_t *)input.data)[2] / 10 : 0;
-}
-
 static bool use_crashed(struct env *env, const void *input)
 {
-    unsigned variant = variant_of(*(const redoubt_bytes *)input);
+    unsigned variant = image_variant(*(const redoubt_bytes *)input);
     struct engine_config config = world_config(env);
     config.instant_restart = variant & 1;
     config.relock_limit = variant & 2 ? 1 : config.relock_limit;
     config.txn.concurrency = variant % 5 == 4 ? CONCURRENCY_MVCC : CONCURRENCY_2PL;
-    return usage_exercise("db", config).sound;
+    struct media_job job = {config};
+    redoubt_error error;
+    if (variant % 7 == 3 && media_backup(&job, "db", "dump", &error) == REDOUBT_OK)
+        media_restore(&(struct media_job){config}, "dump", "restored", &error);
+    struct usage usage = usage_exercise("db", config);
+    if (!usage.opened)
+        media_salvage(&(struct media_job){config}, "db", &error);
+    /* What one restart or a salvage made of the edits is the input of the next. */
+    usage_exercise("db", config);
+    return usage.sound;
 }
 
 static bool run_restart(redoubt_bytes input)
@@ -87,7 +91,7 @@ static bool run_log(redoubt_bytes input)
         {db, "--table", "tall", "--key", "k"},
     };
     fuzz_remove("log.html");
-    return fuzz_command(&dump_command, views[variant_of(input) % COUNT_OF(views)]) == CLI_FINE;
+    return fuzz_command(&dump_command, views[image_variant(input) % COUNT_OF(views)]) == CLI_FINE;
 }
 
 const struct fuzz_target pages_target = {"pages", run_pages, .test_runs = 200};

@@ -218,3 +218,8 @@ void image_edit(struct image *image, redoubt_bytes input, unsigned kinds, const 
         if (edits[i].verb == DAMAGE)
             damage(image, &edits[i]);
 }
+
+unsigned image_variant(redoubt_bytes input)
+{
+    return input.size >= EDIT_SIZE ? ((const uint8_t *)input.data)[2] / (unsigned)VERB_COUNT : 0;
+}

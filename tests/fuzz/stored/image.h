@@ -60,6 +60,10 @@ void image_load(struct image *image, const struct disk *disk);
 /* Applies the edits in `input` to parts whose kind is a bit in `kinds`, in files under `prefix`. */
 void image_edit(struct image *image, redoubt_bytes input, unsigned kinds, const char *prefix);
 
+/* From 0 to 25, for a target to choose what it runs: bits of the first edit that mean nothing else.
+ */
+unsigned image_variant(redoubt_bytes input);
+
 /* seal.c, for image_edit(). */
 void image_seal(struct image *image, size_t file);
 

@@ -31,14 +31,39 @@ static bool make_backed_up(struct env *env, const void *context)
     return true;
 }
 
-static bool restore(struct env *env, const void *with_log)
+struct errand {
+    bool with_log;
+    unsigned variant;
+};
+
+static bool restore(struct env *env, const void *context)
 {
-    struct media_job job = {world_config(env), {"db/log"}, *(const bool *)with_log};
+    const struct errand *errand = context;
+    struct media_job job = {world_config(env), {"db/log"}, errand->with_log};
     redoubt_error error;
-    if (job.log_count)
+    if (errand->with_log)
         media_archive_list(&(struct media_job){job.config}, "db", &error);
+    job.target = errand->with_log && errand->variant < 4 ? errand->variant : MEDIA_TO_END;
+    job.target_value =
+        (uint64_t[]){0, backed_up.lsns.items[backed_up.lsns.count / 2], INT64_MAX, 5}[job.target];
     return media_restore(&job, "dump", "new", &error) == REDOUBT_OK &&
            usage_exercise("new", job.config).sound;
+}
+
+/* The other jobs that read a dump and an archive, and may change the database. */
+static bool repair_and_prune(struct env *env, const void *context)
+{
+    struct engine_config config = world_config(env);
+    struct env_file *data;
+    redoubt_error error;
+    (void)context;
+    SOUND(env_open(env, "db/data", ENV_WRITE, &data, &error));
+    for (uint64_t page = 3; page < 16; page += 2)
+        SOUND(env_write(data, "damage", 6, page * IMAGE_PAGE_SIZE, ENV_DSYNC, &error));
+    env_close(data);
+    bool repaired = media_repair(&(struct media_job){config}, "db", "dump", &error) == REDOUBT_OK;
+    media_archive_prune(&(struct media_job){config}, "db", "dump", &error);
+    return usage_exercise("db", config).sound && repaired;
 }
 
 static bool do_nothing(struct env *env, const void *context)
@@ -58,11 +83,11 @@ static void remove_tree(struct disk *disk, disk_node directory, const char *name
 }
 
 /* Apart from the new database, the disk must be as it was. */
-static bool restore_within_bounds(bool with_log)
+static bool restore_within_bounds(struct errand errand)
 {
     world_run(&backed_up, do_nothing, NULL);
     uint64_t before = disk_hash(world_disk());
-    bool accepted = world_run(&backed_up, restore, &with_log);
+    bool accepted = world_run(&backed_up, restore, &errand);
     struct disk *after = disk_clone(world_disk());
     remove_tree(after, DISK_ROOT, "new");
     if (disk_hash(after) != before)
@@ -71,18 +96,24 @@ static bool restore_within_bounds(bool with_log)
     return accepted;
 }
 
+static bool run_edited(redoubt_bytes input, const char *prefix, bool with_log)
+{
+    unsigned variant = image_variant(input);
+    world_make(&backed_up, make_backed_up);
+    image_edit(&backed_up, input, ALL_PARTS, prefix);
+    if (variant >= 20)
+        return world_run(&backed_up, repair_and_prune, NULL);
+    return restore_within_bounds((struct errand){with_log || variant < 7, variant});
+}
+
 static bool run_dump(redoubt_bytes input)
 {
-    world_make(&backed_up, make_backed_up);
-    image_edit(&backed_up, input, ALL_PARTS, "dump");
-    return restore_within_bounds(input.size > 2 && ((const uint8_t *)input.data)[2] >= 192);
+    return run_edited(input, "dump", false);
 }
 
 static bool run_archive(redoubt_bytes input)
 {
-    world_make(&backed_up, make_backed_up);
-    image_edit(&backed_up, input, ALL_PARTS, "db/log/archiv");
-    return restore_within_bounds(true);
+    return run_edited(input, "db/log/archiv", true);
 }
 
 const struct fuzz_target dump_target = {"dump", run_dump, .test_runs = 80};
