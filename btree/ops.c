@@ -58,6 +58,20 @@ bool ops_apply(uint8_t *page, uint32_t page_size, redoubt_bytes ops)
     return true;
 }
 
+void ops_prefetch(const uint8_t *page, redoubt_bytes ops)
+{
+    struct decoder in = decoder_of(ops);
+    if (decode_varint(&in) != OP_REPLACE)
+        return;
+    uint64_t slot = decode_varint(&in);
+    if (!node_in_tree(page) || slot >= node_count(page))
+        return;
+    const uint8_t *cell = node_cell(page, (unsigned)slot);
+    __builtin_prefetch(cell);
+    __builtin_prefetch(cell + 64);
+    __builtin_prefetch(cell + MIN(decoder_left(&in), 128));
+}
+
 const uint8_t *ops_stored_cell(redoubt_bytes ops)
 {
     struct decoder in = decoder_of(ops);

@@ -21,6 +21,9 @@ enum page_op {
 /* False if the operations are malformed or do not fit the page, which may then be half changed. */
 bool ops_apply(uint8_t *page, uint32_t page_size, redoubt_bytes ops);
 
+/* Starts loading the cell that a leading OP_REPLACE will overwrite. */
+void ops_prefetch(const uint8_t *page, redoubt_bytes ops);
+
 /* The cell that a leading OP_INSERT or OP_REPLACE stores, or NULL. */
 const uint8_t *ops_stored_cell(redoubt_bytes ops);
 

@@ -94,15 +94,28 @@ static _Atomic uint32_t *bucket_of(const struct buffer *buffer, uint32_t number)
     return &buffer->buckets[(number ^ number >> 15) & buffer->bucket_mask];
 }
 
+/* The page's header and slots too, while the frame is still on its way from memory. */
+static void prefetch_frame(const struct buffer *buffer, uint32_t link)
+{
+    const uint8_t *page = buffer->memory + (size_t)(link - 1) * buffer->data.page_size;
+    __builtin_prefetch(&buffer->frames[link - 1]);
+    __builtin_prefetch(page);
+    __builtin_prefetch(page + 64);
+}
+
+void buffer_prefetch(const struct buffer *buffer, uint32_t number)
+{
+    uint32_t link = relaxed_load(bucket_of(buffer, number));
+    if (link)
+        prefetch_frame(buffer, link);
+}
+
 static struct frame *find_and_pin(struct buffer *buffer, uint32_t number, uint32_t max_steps)
 {
     uint32_t link = relaxed_load(bucket_of(buffer, number));
     for (; link && max_steps; max_steps--) {
         struct frame *frame = &buffer->frames[link - 1];
-        /* The page's header and slots, while the frame itself is still on its way from memory. */
-        const uint8_t *page = buffer->memory + (size_t)(link - 1) * buffer->data.page_size;
-        __builtin_prefetch(page);
-        __builtin_prefetch(page + 64);
+        prefetch_frame(buffer, link);
         if (relaxed_load(&frame->number) == number) {
             if (!(frame->pins++ & CLAIMED) && frame->number == number)
                 return frame;
@@ -112,6 +125,20 @@ static struct frame *find_and_pin(struct buffer *buffer, uint32_t number, uint32
         link = relaxed_load(&frame->next);
     }
     return NULL;
+}
+
+struct frame *buffer_peek(struct buffer *buffer, uint32_t number)
+{
+    struct frame *frame = find_and_pin(buffer, number, MAX_UNLOCKED_STEPS);
+    if (frame && !latch_try(&frame->latch, false)) {
+        frame->pins--;
+        return NULL;
+    }
+    if (frame && !frame->loaded) {
+        buffer_unfix(buffer, frame);
+        return NULL;
+    }
+    return frame;
 }
 
 static bool is_dirty(const struct frame *frame)

@@ -125,6 +125,13 @@ static inline void buffer_leave(struct buffer *buffer)
 int buffer_fix(struct buffer *buffer, uint32_t number, enum buffer_mode mode, struct frame **frame,
                redoubt_error *error);
 
+/*
+ * Hints, which never wait or read the disk. buffer_prefetch() starts loading a cached page's header
+ * into the processor. buffer_peek() fixes it shared, as it is, if that is possible at once.
+ */
+void buffer_prefetch(const struct buffer *buffer, uint32_t number);
+struct frame *buffer_peek(struct buffer *buffer, uint32_t number);
+
 /* NULL is allowed. */
 static inline void buffer_unfix(struct buffer *buffer, struct frame *frame)
 {

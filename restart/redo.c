@@ -1,7 +1,14 @@
 /* REDO: in the log's order for all pages, or along its own chain for one. */
+#include <stdlib.h>
+
 #include "base/failpoint.h"
 #include "restart/engine.h"
 #include "txn/records/types.h"
+
+#define WINDOW_RECORDS 16
+#define MAX_READ_AHEAD_PAGES 131072u /* more would only push the first out of the system's cache   \
+                                      */
+#define MAX_GAP_PAGES 4u
 
 static int apply(struct engine *engine, const struct record *record, unsigned part,
                  struct frame *frame, redoubt_error *error)
@@ -49,25 +56,78 @@ static int redo_record(struct engine *engine, const struct record *record, redou
     return REDOUBT_OK;
 }
 
+/* Overlaps the cache misses of several records: first their pages' slots, then their cells. */
+static void prefetch_cells(struct buffer *buffer, const struct record *records, size_t count)
+{
+    for (const struct record *record = records; record < records + count; record++) {
+        struct frame *frame =
+            record->page_count ? buffer_peek(buffer, record->pages->number) : NULL;
+        if (frame)
+            ops_prefetch(frame->page, record->pages->ops);
+        buffer_unfix(buffer, frame);
+    }
+}
+
+/* Redoes the next few records. They come from one flush, so that all stay in the reader's memory.
+ */
+static int redo_window(struct engine *engine, struct wal_reader *reader, redoubt_error *error)
+{
+    struct record records[WINDOW_RECORDS];
+    size_t count = 0;
+    do {
+        TRY(analysis_next_record(reader, &records[count], error));
+        if (records[count].page_count)
+            buffer_prefetch(engine->store.buffer, records[count].pages->number);
+    } while (++count < WINDOW_RECORDS && reader->frame_lsn < reader->flush_end_lsn);
+    prefetch_cells(engine->store.buffer, records, count);
+    for (size_t i = 0; i < count; i++)
+        TRY(redo_record(engine, &records[i], error));
+    return REDOUBT_OK;
+}
+
 static int redo_from(struct engine *engine, struct wal_reader *reader, redoubt_error *error)
 {
     const struct analysis *analysis = &engine->restart.analysis;
     reader->proven_lsn = analysis->end.lsn;
     TRY(wal_reader_seek(reader, analysis->redo_lsn, error));
     /* What follows the end is being written by this handle. */
-    while (reader->frame_lsn < reader->flush_end_lsn ||
-           reader->next_flush_lsn < analysis->end.lsn) {
-        struct record record;
-        TRY(analysis_next_record(reader, &record, error));
-        TRY(redo_record(engine, &record, error));
-    }
+    while (reader->frame_lsn < reader->flush_end_lsn || reader->next_flush_lsn < analysis->end.lsn)
+        TRY(redo_window(engine, reader, error));
     return REDOUBT_OK;
+}
+
+static int by_number(const void *a, const void *b)
+{
+    uint32_t left = *(const uint32_t *)a, right = *(const uint32_t *)b;
+    return (left > right) - (left < right);
+}
+
+/* Asks the system for the pages that REDO will visit in random order, in the order of the file. */
+static void read_ahead(struct engine *engine)
+{
+    const struct map *pages = &engine->restart.analysis.pages;
+    uint32_t *numbers = env_alloc(engine->env, pages->count * sizeof *numbers);
+    if (!numbers)
+        return;
+    size_t count = 0, position = 0;
+    for (uint64_t number; map_next(pages, &position, &number);)
+        numbers[count++] = (uint32_t)number;
+    qsort(numbers, count, sizeof *numbers, by_number);
+    count = MIN(count, MAX_READ_AHEAD_PAGES);
+    for (size_t first = 0, last = 0; first < count; first = ++last) {
+        while (last + 1 < count && numbers[last + 1] - numbers[last] <= MAX_GAP_PAGES)
+            last++;
+        env_will_read(engine->data.file, page_offset(&engine->data, numbers[first]),
+                      page_offset(&engine->data, numbers[last] - numbers[first] + 1));
+    }
+    env_free(engine->env, numbers);
 }
 
 int redo_all(struct engine *engine, redoubt_error *error)
 {
     if (engine->restart.analysis.pages.count == 0)
         return REDOUBT_OK;
+    read_ahead(engine);
     struct wal_reader reader;
     TRY(wal_reader_open(&reader, engine->source, error));
     int status = redo_from(engine, &reader, error);
