@@ -29,13 +29,12 @@ fuzz_driver = executable('fuzz-driver', 'driver.c', fuzz_sources,
 )
 test('fuzz/seeded', fuzz_driver, env: test_env, timeout: 300)
 
-# For tests/fuzz/run, which sets up a build with the instrumentation that libFuzzer needs.
-if cc.get_id() == 'clang'
-  executable('libfuzzer', 'libfuzzer.c', fuzz_sources,
-    c_args: fuzz_args,
-    link_args: '-fsanitize=fuzzer',
-    objects: subcommands,
-    dependencies: toolkit_dep,
-    build_by_default: false,
-  )
-endif
+# It links only in the instrumented clang build that tests/fuzz/run sets up. It is declared in every
+# build so that the linter knows its flags.
+executable('libfuzzer', 'libfuzzer.c', fuzz_sources,
+  c_args: fuzz_args,
+  link_args: '-fsanitize=fuzzer',
+  objects: subcommands,
+  dependencies: toolkit_dep,
+  build_by_default: false,
+)
