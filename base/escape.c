@@ -92,28 +92,50 @@ void escape_word(FILE *out, redoubt_bytes bytes)
         escape_quoted(out, bytes);
 }
 
-void escape_shell(FILE *out, redoubt_bytes bytes)
+/* What opens the word: nothing, ' or $'. */
+static const char *shell_opening(redoubt_bytes bytes)
 {
     static const char plain[] =
         "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-./+:,@=";
     const char *data = bytes.data;
-    bool bare = bytes.size > 0 && data[0] != '=', printable = true;
-    for (size_t i = 0, size; i < bytes.size && printable; i += size) {
-        size = escape_printable(bytes_of(data + i, bytes.size - i));
-        printable = size > 0;
-        bare = bare && printable && strchr(plain, data[i]);
+    bool bare = bytes.size > 0 && data[0] != '=';
+    for (size_t i = 0, size; i < bytes.size; i += size) {
+        if (!(size = escape_printable(bytes_of(data + i, bytes.size - i))))
+            return "$'";
+        bare = bare && strchr(plain, data[i]);
     }
-    fputs(bare ? "" : printable ? "'" : "$'", out);
-    for (size_t i = 0; i < bytes.size; i++) {
-        uint8_t byte = (uint8_t)data[i];
-        if (printable && byte == '\'')
-            fputs("'\\''", out);
-        else if (!printable && (byte < ' ' || byte > '~' || byte == '\'' || byte == '\\'))
-            fprintf(out, "\\%03o", byte);
-        else
-            fputc(byte, out);
-    }
-    fputs(bare ? "" : "'", out);
+    return bare ? "" : "'";
+}
+
+#define SHELL_BYTE_SIZE 5
+
+static const char *shell_byte(char text[SHELL_BYTE_SIZE], uint8_t byte, const char *opening)
+{
+    bool coded = opening[0] == '$' && (byte < ' ' || byte > '~' || byte == '\'' || byte == '\\');
+    snprintf(text, SHELL_BYTE_SIZE, coded ? "\\%03o" : "%c", byte);
+    return !coded && byte == '\'' ? "'\\''" : text;
+}
+
+void escape_shell(FILE *out, redoubt_bytes bytes)
+{
+    char text[SHELL_BYTE_SIZE];
+    const char *opening = shell_opening(bytes);
+    fputs(opening, out);
+    for (size_t i = 0; i < bytes.size; i++)
+        fputs(shell_byte(text, ((const uint8_t *)bytes.data)[i], opening), out);
+    fputs(*opening ? "'" : "", out);
+}
+
+struct shell_operand escape_operand(const char *path)
+{
+    struct shell_operand operand;
+    char text[SHELL_BYTE_SIZE];
+    const char *opening = shell_opening(bytes_of(path, strlen(path)));
+    char *end = stpcpy(stpcpy(operand.text, opening), path[0] == '-' ? "./" : "");
+    for (; *path && end + SHELL_BYTE_SIZE < operand.text + sizeof operand.text; path++)
+        end = stpcpy(end, shell_byte(text, (uint8_t)*path, opening));
+    stpcpy(end, *opening ? "'" : "");
+    return operand;
 }
 
 void escape_json(FILE *out, redoubt_bytes bytes)

@@ -26,6 +26,12 @@ void escape_quoted(FILE *out, redoubt_bytes bytes);
 /* One word for a shell: bare, in single quotes, or as $'...' if some byte is not printable. */
 void escape_shell(FILE *out, redoubt_bytes bytes);
 
+/* A path for a command that a message suggests: as escape_shell, with ./ before a leading dash. */
+struct shell_operand {
+    char text[4200]; /* what does not fit is cut */
+};
+struct shell_operand escape_operand(const char *path);
+
 /* A JSON string, quotes included. A byte that is not UTF-8 becomes the text \xNN. */
 void escape_json(FILE *out, redoubt_bytes bytes);
 

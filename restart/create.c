@@ -2,6 +2,7 @@
 
 #include <errno.h>
 
+#include "base/escape.h"
 #include "base/failpoint.h"
 #include "restart/checkpoint.h"
 #include "restart/data_file.h"
@@ -165,8 +166,9 @@ int create_unless_present(struct env *env, const char *dir, const struct engine_
     enum env_kind kind;
     TRY(env_kind(env, dir, &kind, error));
     if (kind != ENV_ABSENT && kind != ENV_DIRECTORY)
-        return error_set(error, REDOUBT_NO_DATABASE,
-                         "%s is not a Redoubt database, which is a directory", dir);
+        return error_set(
+            error, REDOUBT_NO_DATABASE,
+            "%s is not a Redoubt database: it is a file, and a database is a directory", dir);
     if (kind == ENV_DIRECTORY)
         TRY(env_list(env, dir, note_entry, &survey, error));
     if (survey.data)
@@ -175,7 +177,7 @@ int create_unless_present(struct env *env, const char *dir, const struct engine_
         return error_set(error, REDOUBT_NO_DATABASE,
                          "%s has a log but no data file. Nothing was changed.\n"
                          "Rebuild it from a dump: redoubt restore DUMP NEWDB --log %s/log",
-                         dir, dir);
+                         dir, escape_operand(dir).text);
     if (survey.other)
         return error_set(error, REDOUBT_NO_DATABASE,
                          "%s is not a Redoubt database: it holds other files. Nothing was changed.",

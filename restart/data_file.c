@@ -7,7 +7,12 @@ int data_file_identify(struct page_file *data, struct wal_identity *identity, re
     uint8_t block[WAL_IDENTITY_SIZE];
     uint64_t page_size;
     TRY(env_read(data->file, block, sizeof block, 0, NULL, error));
-    TRY(wal_identity_decode(block, DATA_MAGIC, data->file->path, identity, &page_size, error));
+    int status =
+        wal_identity_decode(block, DATA_MAGIC, data->file->path, identity, &page_size, error);
+    if (status == REDOUBT_NO_DATABASE)
+        error_append(error, "\nIf it was a data file, its header is lost: rebuild it from a dump, "
+                            "with redoubt repair or redoubt restore.");
+    TRY(status);
     if (page_size != identity->max_frame_size / 2)
         return error_set(error, REDOUBT_CORRUPT,
                          "%s is damaged at offset 0: its header gives an impossible page size.",

@@ -1,5 +1,6 @@
 #include "restart/engine.h"
 
+#include "base/escape.h"
 #include "base/failpoint.h"
 #include "restart/create.h"
 
@@ -62,7 +63,7 @@ static int analyse(struct engine *engine, redoubt_error *error)
         error_append(error,
                      " Nothing was changed.\nRestore from a dump, or keep everything before the "
                      "damage with: redoubt recover --salvage %s",
-                     engine->dir);
+                     escape_operand(engine->dir).text);
     TRY(status);
     failpoint(engine->env, FP_RESTART_ANALYSIS_END);
     report->was_closed = analysis->closed && analysis->pages.count == 0;

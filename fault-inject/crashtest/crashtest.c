@@ -1,5 +1,6 @@
 /* The course of a crash test. */
 #include <fcntl.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -69,6 +70,25 @@ static void count_operations(const struct recording *recording, struct crashtest
     }
 }
 
+/* As in `sh test.sh`, where the script lies in the user's directory and not in the recorded one. */
+static void warn_of_missed_file(struct session *session)
+{
+    if (session->result->operations)
+        return;
+    for (char *const *word = session->options->command + 1; *word; word++) {
+        struct stat status;
+        if (**word == '/' || stat(*word, &status) != 0 || !S_ISREG(status.st_mode))
+            continue;
+        redoubt_error text;
+        error_format(&text, REDOUBT_OK,
+                     "the command does not run in the current directory. If it needs %s from "
+                     "there, give the absolute path",
+                     *word);
+        warn(session, text.message);
+        return;
+    }
+}
+
 static int record(struct session *session)
 {
     const struct crashtest_options *options = session->options;
@@ -79,8 +99,11 @@ static int record(struct session *session)
         options->progress("recording", 0, 0);
     TRY(recorder_run(&session->recording, &session->job, session->error));
     if (ending->launch_errno)
-        return error_set(session->error, REDOUBT_INVALID, "cannot run %s: %s", options->command[0],
-                         strerror(ending->launch_errno));
+        return error_set(session->error, REDOUBT_INVALID, "cannot run %s: %s%s",
+                         options->command[0], strerror(ending->launch_errno),
+                         strpbrk(options->command[0], " ;|<>")
+                             ? "\nCOMMAND is not given to a shell. For that, write: -- sh -c '...'"
+                             : "");
     session->result->command = *ending;
     count_operations(&session->recording, session->result);
     if (!ending_is_success(ending)) {
@@ -88,6 +111,7 @@ static int record(struct session *session)
         error_format(&text, REDOUBT_OK, "the command ");
         ending_append(ending, &text);
         warn(session, text.message);
+        warn_of_missed_file(session);
     }
     if (session->result->operations == 0)
         warn(session, "the command wrote nothing in the directory, so there is nothing to crash. "

@@ -7,6 +7,7 @@
  */
 #include "restart/media/media.h"
 
+#include "base/escape.h"
 #include "base/failpoint.h"
 #include "restart/media/archive/setting.h"
 #include "restart/media/files/staging.h"
@@ -209,7 +210,7 @@ int media_backup(struct media_job *job, const char *dir, const char *dump, redou
         error_append(error,
                      "\nNo dump was written, but archiving is now on. To turn it off: "
                      "redoubt archive %s --off",
-                     dir);
+                     escape_operand(dir).text);
     report->timeline = backup.view.identity.timeline;
     report->salt = backup.view.identity.salt;
     report->pages = backup.dump.manifest.pages;

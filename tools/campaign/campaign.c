@@ -12,6 +12,9 @@
 #define DEFAULT_DURATION_NS (10 * SECOND_NS)
 #define DEFAULT_EXHAUSTIVE_RUNS 4
 
+static const char *const workload_aliases[] = {"list-append", "append", "range-scan", "range",
+                                               NULL};
+
 static volatile sig_atomic_t interrupted;
 
 static void on_signal(int number)
@@ -98,7 +101,7 @@ static const char *settle(struct arguments *given)
         return "--exhaustive needs the simulator, since real threads never repeat their steps";
     if (recipe->workload && recipe->workload->execute &&
         (recipe->mode == MODE_KILL || recipe->exhaustive))
-        return "this workload runs neither with --mode kill nor with --exhaustive";
+        return "the 2pc workload runs neither with --mode kill nor with --exhaustive";
     if (recipe->media && (recipe->exhaustive || options->histories ||
                           (recipe->workload && !media_suits(recipe->workload))))
         return "--media needs the random or bank workload, without --exhaustive or --histories";
@@ -155,20 +158,24 @@ static int run(const struct cli_command *command, int argc, char **argv)
         {"seed", "N", CLI_COUNT, &to->recipe.seed, "which runs to do (default 1)"},
         {"runs", "N", CLI_COUNT, &to->runs, "do N runs of about ten crashes each",
          .given = &given.runs_given},
-        {"duration", "TIME", CLI_DURATION, &to->duration_ns, "stop after this long (default 10s)",
+        {"duration", "T", CLI_DURATION, &to->duration_ns, "stop after this long (default 10s)",
          .given = &given.duration_given},
         {"jobs", "N", CLI_COUNT, &given.jobs, "worker processes (default: one per core)"},
-        {"mode", "MODE", CLI_CHOICE, &given.mode, "simulate (default), or kill real processes",
-         plan_mode_names},
-        {"model", "MODEL", CLI_CHOICE, &given.model, "what a power cut may leave (default hostile)",
+        {"mode", "sim|kill", CLI_CHOICE, &given.mode,
+         "sim: a simulated disk (the default); kill: real processes", plan_mode_names},
+        {"model", "M", CLI_CHOICE, &given.model,
+         "what a power cut may leave: process, ordered, posix or hostile (the default)",
          disk_model_names, &given.model_given},
-        {"workload", "NAME", CLI_CHOICE, &given.workload, "only this workload", workload_names},
+        {"workload", "W", CLI_CHOICE, &given.workload,
+         "only random, bank, 2pc, append or range (default: a share of each)", workload_names,
+         .aliases = workload_aliases},
         {"sync", "on|off", CLI_SWITCH, &to->recipe.sync,
          "off: acknowledge without syncing, which must lose commits"},
         {"media", NULL, CLI_FLAG, &to->recipe.media,
          "dumps, disasters and restores in every run (default: in some)"},
         {"exhaustive", NULL, CLI_FLAG, &to->recipe.exhaustive,
-         "every fault at every step of small workloads (default 4 runs)"},
+         "every fault at every step of small workloads (default 4 runs; each has some 100,000 "
+         "crashes)"},
         {"shard", "I/N", CLI_TEXT, &given.shard, "do only the Ith of every N runs"},
         {"out", "DIR", CLI_TEXT, &to->out,
          "write result.json and findings here (default: findings only, in redoubt-findings)",
@@ -177,10 +184,10 @@ static int run(const struct cli_command *command, int argc, char **argv)
          "write the history of each append or range run here, for Elle"},
         {"fail-fast", NULL, CLI_FLAG, &to->stop_at_first,
          "stop at the first violation even with --runs"},
-        {"shrink", "TIME", CLI_DURATION, &to->shrink_ns,
+        {"shrink", "T", CLI_DURATION, &to->shrink_ns,
          "the most time to spend on shrinking findings (default 20s)"},
         {"scratch", "DIR", CLI_TEXT, &to->scratch, "where --mode kill works (default $TMPDIR)"},
-        {"json", NULL, CLI_FLAG, &given.json, "print the result as JSON"},
+        {"json", NULL, CLI_FLAG, &given.json, "print one JSON object"},
         REPORT_OPTIONS(&given.files),
         {NULL},
     };

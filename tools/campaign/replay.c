@@ -1,5 +1,7 @@
 #include <inttypes.h>
+#include <limits.h>
 #include <signal.h>
+#include <unistd.h>
 
 #include "base/escape.h"
 #include "fault-inject/campaign/driver/finding.h"
@@ -150,8 +152,8 @@ static int dispatch(const struct request *request)
         if (strcmp(kind, replayers[i].kind) == 0)
             return replayers[i].replay(request);
     cli_message("%s is not a finding%s", request->path,
-                kind && strcmp(kind, "campaign") == 0
-                    ? ", but a campaign's result: `redoubt report` on its directory lists those"
+                kind && (strcmp(kind, "campaign") == 0 || strcmp(kind, "crashtest") == 0)
+                    ? ", but a whole result: `redoubt report` on its directory lists those"
                     : " that this release can replay");
     return CLI_USAGE;
 }
@@ -162,7 +164,8 @@ static int run(const struct cli_command *command, int argc, char **argv)
     const struct cli_option options[] = {
         {"json", NULL, CLI_FLAG, &request.json, "print the finding as JSON, as it is now"},
         {"out", "DIR", CLI_TEXT, &request.crash_state.out,
-         "crashtest: rebuild the state in DIR, which must be new or empty (redoubt-replay-XXXXXX)"},
+         "crashtest: rebuild the state in DIR, which must be new or empty (default: a new "
+         "redoubt-replay-XXXXXX)"},
         {"run-check", NULL, CLI_FLAG, &request.crash_state.runs_saved_check,
          "crashtest: run the check that the file names; read it first"},
         {"check", "CMD", CLI_TEXT, &request.crash_state.check, "crashtest: run this check instead"},
@@ -174,7 +177,9 @@ static int run(const struct cli_command *command, int argc, char **argv)
         return exit_status;
     json_t *object;
     redoubt_error error;
-    request.path = operands.items[0];
+    char inside[PATH_MAX];
+    snprintf(inside, sizeof inside, "%s/finding.json", operands.items[0]);
+    request.path = *operands.items[0] && access(inside, F_OK) == 0 ? inside : operands.items[0];
     if (fields_load(request.path, &object, &error) != REDOUBT_OK)
         return cli_fail(&error);
     request.object = object;

@@ -1,4 +1,7 @@
 #include "tools/report/report.h"
+
+#include <sys/stat.h>
+
 #include "fault-inject/disk/must.h"
 #include "tools/campaign/summary.h"
 
@@ -49,14 +52,14 @@ static size_t name_missing(const struct merger *merger)
     return missing;
 }
 
-static int merge(struct merger *merger, const struct cli_operands *dirs,
-                 const struct report_files *files, bool json)
+static int merge(const struct cli_command *command, struct merger *merger,
+                 const struct cli_operands *dirs, const struct report_files *files, bool json)
 {
     for (int i = 0; i < dirs->count; i++)
         if (!add_directory(merger, dirs->items[i]))
             return CLI_USAGE;
     if (merger->merged == 0)
-        return CLI_USAGE;
+        return cli_misuse(command, "name each directory that was given to --out");
     if (name_missing(merger))
         merger->sum.complete = false;
     int exit_status = summary_print(&merger->sum, json);
@@ -65,12 +68,26 @@ static int merge(struct merger *merger, const struct cli_operands *dirs,
     return merger->unreadable && exit_status != CLI_FOUND ? CLI_USAGE : exit_status;
 }
 
+/* Lets DIR/result.json stand for DIR. */
+static void drop_file_name(char *path)
+{
+    char *slash = strrchr(path, '/');
+    struct stat status;
+    if (strcmp(slash ? slash + 1 : path, "result.json") != 0 || stat(path, &status) != 0 ||
+        !S_ISREG(status.st_mode))
+        return;
+    if (slash)
+        slash[slash == path] = 0;
+    else
+        memcpy(path, ".", sizeof ".");
+}
+
 static int run(const struct cli_command *command, int argc, char **argv)
 {
     bool json = false;
     struct report_files files = {0};
     const struct cli_option options[] = {
-        {"json", NULL, CLI_FLAG, &json, "print the result as JSON"},
+        {"json", NULL, CLI_FLAG, &json, "print one JSON object"},
         REPORT_OPTIONS(&files),
         {NULL},
     };
@@ -78,10 +95,12 @@ static int run(const struct cli_command *command, int argc, char **argv)
     int exit_status;
     if (!cli_parse(command, argc, argv, options, &dirs, &exit_status))
         return exit_status;
+    for (int i = 0; i < dirs.count; i++)
+        drop_file_name(dirs.items[i]);
     if (report_holds_crashtest(dirs.items[0]))
         return report_saved_crashtests(&files, dirs.items, (size_t)dirs.count, json);
     struct merger *merger = must_zalloc(1, sizeof *merger);
-    exit_status = merge(merger, &dirs, &files, json);
+    exit_status = merge(command, merger, &dirs, &files, json);
     free(merger);
     return exit_status;
 }

@@ -8,6 +8,7 @@
 
 #define LABEL_WIDTH 16
 #define LINE_WIDTH 100
+#define MAX_NAMED_BESIDE_FINDINGS 12
 
 /* A labelled list that wraps. The label is printed only if an item follows. */
 struct row {
@@ -40,6 +41,18 @@ static void end_row(const struct row *row)
         putchar('\n');
 }
 
+/* Takes the ending off the first word that is a plural. */
+static void make_singular(char *words)
+{
+    char *end = strstr(words, "s ");
+    if (!end && words[strlen(words) - 1] == 's')
+        end = words + strlen(words) - 1;
+    if (!end)
+        return;
+    bool drops_es = end - words > 3 && strncmp(end - 3, "sse", 3) == 0;
+    memmove(end - drops_es, end + 1, strlen(end));
+}
+
 /* Counters `first` to `last`, by their names without `prefix`. */
 static void print_counters(const struct tally *tally, const char *label, enum counter first,
                            enum counter last, const char *prefix)
@@ -50,6 +63,8 @@ static void print_counters(const struct tally *tally, const char *label, enum co
         snprintf(words, sizeof words, "%s", counter_names[counter] + strlen(prefix));
         for (char *at = words; (at = strchr(at, '_'));)
             *at = ' ';
+        if (tally->counters[counter] == 1 && !*prefix)
+            make_singular(words);
         add_count(&row, tally->counters[counter], words);
     }
     end_row(&row);
@@ -83,16 +98,17 @@ static void print_failpoints(const struct tally *tally)
     for (unsigned site = 0; site < FAILPOINT_COUNT; site++)
         reached += tally->reached[site] > 0;
     printf("  %-*s%u of %u reached\n", LABEL_WIDTH, "failpoints", reached, FAILPOINT_COUNT);
+    /* An early violation leaves most of them unreached, and their names would bury it. */
+    if (tally->violations && FAILPOINT_COUNT - reached > MAX_NAMED_BESIDE_FINDINGS) {
+        printf("  %-*s%u, which --json names\n", LABEL_WIDTH, "not reached",
+               FAILPOINT_COUNT - reached);
+        return;
+    }
     struct row row = {"not reached"};
     for (unsigned site = 0; site < FAILPOINT_COUNT; site++)
         if (!tally->reached[site])
             add_item(&row, tally_site_name(site));
     end_row(&row);
-}
-
-static const char *plural(uint64_t count)
-{
-    return count == 1 ? "" : "s";
 }
 
 static void print_finding(const struct finding *finding)
@@ -107,11 +123,9 @@ static void print_finding(const struct finding *finding)
         return;
     printf("  It takes %zu transaction%s with %zu operation%s, in %zu round%s. For the story:\n"
            "  redoubt replay ",
-           size->txns, plural(size->txns), size->ops, plural(size->ops), size->rounds,
-           plural(size->rounds));
-    fputs(finding->path[0] == '-' ? "./" : "", stdout);
-    escape_shell(stdout, redoubt_string(finding->path));
-    putchar('\n');
+           size->txns, cli_plural(size->txns), size->ops, cli_plural(size->ops), size->rounds,
+           cli_plural(size->rounds));
+    puts(escape_operand(finding->path).text);
 }
 
 static void print_heading(const struct result *result)
@@ -119,7 +133,7 @@ static void print_heading(const struct result *result)
     const struct recipe *recipe = &result->recipe;
     const struct tally *tally = &result->tally;
     printf("%" PRIu64 " crash%s verified in %" PRIu64 " run%s and %.1f s", tally->crashes,
-           tally->crashes == 1 ? "" : "es", tally->runs, plural(tally->runs), result->seconds);
+           tally->crashes == 1 ? "" : "es", tally->runs, cli_plural(tally->runs), result->seconds);
     if (result->seconds > 0)
         printf(" (%.0f a second)", (double)tally->crashes / result->seconds);
     printf("\n  %-*sseed %" PRIu64 ", ", LABEL_WIDTH, "campaign", recipe->seed);
@@ -156,7 +170,7 @@ static void print_text(const struct result *result)
         print_finding(&result->findings[i]);
     if (tally->violations)
         printf("\n%" PRIu64 " run%s ended in a violation.\n", tally->violations,
-               plural(tally->violations));
+               cli_plural(tally->violations));
     else
         puts(result->complete ? "No violation." : "No violation so far, but runs are missing.");
 }

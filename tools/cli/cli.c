@@ -58,6 +58,19 @@ int cli_fail(const redoubt_error *error)
     }
 }
 
+bool cli_is_near(const char *typed, size_t size, const char *name)
+{
+    size_t name_size = strlen(name), least = MIN(size, name_size), head = 0, tail = 0;
+    while (head < least && typed[head] == name[head])
+        head++;
+    while (head + tail < least && typed[size - 1 - tail] == name[name_size - 1 - tail])
+        tail++;
+    size_t differing = MAX(size, name_size) - head - tail;
+    bool swapped = size == name_size && differing == 2 && typed[head] == name[head + 1] &&
+                   typed[head + 1] == name[head];
+    return size >= 3 && (head == size || differing <= 1 || swapped);
+}
+
 void cli_progress(const char *format, ...)
 {
     static uint64_t last_ms;

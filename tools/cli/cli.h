@@ -27,6 +27,7 @@ enum cli_kind {
     CLI_FLAG,     /* bool */
     CLI_SWITCH,   /* bool, from on|off */
     CLI_TEXT,     /* const char * */
+    CLI_OUTPUT,   /* const char *: the name of a file to write */
     CLI_TEXTS,    /* struct cli_texts: the option may repeat */
     CLI_COUNT,    /* uint64_t */
     CLI_SIZE,     /* uint64_t bytes */
@@ -47,6 +48,7 @@ struct cli_option {
     const char *help;
     const char *const *choices; /* NULL-terminated */
     bool *given;                /* optional */
+    const char *const *aliases; /* optional: pairs of another spelling and its value, then NULL */
 };
 
 struct cli_operands {
@@ -70,6 +72,9 @@ int cli_misuse(const struct cli_command *command, const char *format, ...) PRINT
 
 /* Prints the error. Returns the exit status that fits it. */
 int cli_fail(const redoubt_error *error);
+
+/* Whether `typed` looks like a slip for `name`: a start of it, or one edit away. */
+bool cli_is_near(const char *typed, size_t size, const char *name);
 
 static inline const char *cli_plural(uint64_t count)
 {

@@ -54,6 +54,10 @@ static int assign(const struct cli_option *option, const char *value, redoubt_er
         break;
     case CLI_SWITCH:
         return units_parse_switch(value, option->target, error);
+    case CLI_OUTPUT:
+        if (!*value || strcmp(value, "-") == 0)
+            return error_set(error, REDOUBT_INVALID, "name a file to write");
+        __attribute__((fallthrough));
     case CLI_TEXT:
         *(const char **)option->target = value;
         break;
@@ -74,6 +78,26 @@ static int assign(const struct cli_option *option, const char *value, redoubt_er
     return REDOUBT_OK;
 }
 
+static int refuse_option(const struct cli_option *options, const char *word, size_t size,
+                         redoubt_error *error)
+{
+    size_t dashes = strspn(word, "-");
+    error_format(error, REDOUBT_INVALID, "unknown option %.*s", (int)MIN(size, 80), word);
+    while (options->name && !cli_is_near(word + dashes, size - dashes, options->name))
+        options++;
+    if (options->name)
+        error_append(error, ". Did you mean --%s?", options->name);
+    return REDOUBT_INVALID;
+}
+
+static const char *resolve_alias(const char *const *aliases, const char *value)
+{
+    for (int index; aliases && *aliases; aliases += 2)
+        if (units_parse_choice(value, (const char *[]){*aliases, NULL}, &index, NULL) == REDOUBT_OK)
+            return aliases[1];
+    return value;
+}
+
 /* Takes the option at **rest, and its value. */
 static int take_option(const struct cli_option *options, char ***rest, redoubt_error *error)
 {
@@ -84,7 +108,7 @@ static int take_option(const struct cli_option *options, char ***rest, redoubt_e
                             strncmp(option->name, word + 2, size - 2) != 0))
         option++;
     if (!option->name)
-        return error_set(error, REDOUBT_INVALID, "unknown option %.*s", (int)MIN(size, 80), word);
+        return refuse_option(options, word, size, error);
     const char *value = word[size] ? word + size + 1 : NULL;
     if (option->kind == CLI_FLAG && value)
         return error_set(error, REDOUBT_INVALID, "--%s takes no value", option->name);
@@ -93,7 +117,7 @@ static int take_option(const struct cli_option *options, char ***rest, redoubt_e
                          option->argument);
     if (option->given)
         *option->given = true;
-    int status = assign(option, value, error);
+    int status = assign(option, value ? resolve_alias(option->aliases, value) : "", error);
     if (status != REDOUBT_OK)
         error_prefix(error, "--%s", option->name);
     return status;

@@ -109,19 +109,22 @@ static int run(const struct cli_command *command, int argc, char **argv)
         {"fail", "CALL", CLI_TEXTS, &faults,
          "also rerun with each such call failing in turn: sync, write or nospace; may repeat"},
         {"recrash", NULL, CLI_FLAG, &test.recrash, "also crash the check's own recovery"},
-        {"states", "N", CLI_COUNT, &test.states, "check at most N states (4000)"},
-        {"duration", "T", CLI_DURATION, &test.duration_ns, "explore for at most T (60s)"},
-        {"seed", "N", CLI_COUNT, &test.seed, "of the order and the samples (1)"},
-        {"jobs", "N", CLI_COUNT, &test.jobs, "checks at a time (one per processor, up to 16)"},
+        {"states", "N", CLI_COUNT, &test.states, "check at most N states (default 4000)"},
+        {"duration", "T", CLI_DURATION, &test.duration_ns, "explore for at most T (default 60s)"},
+        {"seed", "N", CLI_COUNT, &test.seed, "picks the order and the samples (default 1)"},
+        {"jobs", "N", CLI_COUNT, &test.jobs, "checks at a time (default: one per core, up to 16)"},
         {"check-timeout", "T", CLI_DURATION, &test.check_limit_ns,
-         "a check that takes longer has failed (30s without a crash; then 20 times what that run "
+         "a check that takes longer has failed (default: 30s without a crash; then 20 times what "
+         "that run "
          "took, and at least 10s)"},
-        {"run-timeout", "T", CLI_DURATION, &test.run_limit_ns, "kill COMMAND after T (never)"},
+        {"run-timeout", "T", CLI_DURATION, &test.run_limit_ns,
+         "kill COMMAND after T (default: never)"},
         {"allow-failure", NULL, CLI_FLAG, &test.allow_failure,
          "pass even if COMMAND exits non-zero"},
         {"out", "DIR", CLI_TEXT, &test.out,
-         "for result.json and the findings (redoubt-crashtest, made only if there are findings)"},
-        {"json", NULL, CLI_FLAG, &json, "print the result as one JSON object"},
+         "write result.json and findings here (default: redoubt-crashtest, made only if there are "
+         "findings)"},
+        {"json", NULL, CLI_FLAG, &json, "print one JSON object"},
         REPORT_OPTIONS(&files),
         {0},
     };
@@ -145,7 +148,9 @@ const struct cli_command crashtest_command = {
     "Runs COMMAND once in a recorded directory, builds the states that a crash could\n"
     "leave there, and runs the check in a scratch copy of each. $REDOUBT_STDOUT names\n"
     "a file with what COMMAND had printed by the crash. Failures are shrunk, grouped\n"
-    "by cause and saved as plain directories. Needs FUSE.",
+    "by cause and saved as plain directories. Needs FUSE.\n\n"
+    "Nothing runs in the current directory: name your own files by absolute path, or\n"
+    "under $REDOUBT_ORIGIN. For pipes and redirections, let COMMAND be sh -c '...'.",
     "redoubt crashtest --setup 'seq 20000 >data' \\\n"
     "  --check 'test -s data || gzip -t data.gz' -- gzip data",
     run,

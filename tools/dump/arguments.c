@@ -191,7 +191,7 @@ bool dump_parse(const struct cli_command *command, int argc, char **argv, struct
         {"txns", NULL, CLI_FLAG, &given.list_txns,
          "a line for each transaction that has a matching record, with its outcome"},
         {"stats", NULL, CLI_FLAG, &given.stats, "count records and bytes by type"},
-        {"html", "FILE", CLI_TEXT, &dump->html,
+        {"html", "FILE", CLI_OUTPUT, &dump->html,
          "draw the last 100 transactions (see --limit) on a time line"},
         {"full", NULL, CLI_FLAG, &dump->full, "never shorten a value"},
         {"verbose", NULL, CLI_FLAG, &dump->verbose,

@@ -28,7 +28,8 @@ static int run(const struct cli_command *command, int argc, char **argv)
     const struct cli_option options[] = {
         {"isolation", "L", CLI_TEXT, &settings.isolation,
          "serializable (the default), snapshot, repeatable-read, read-committed or "
-         "read-uncommitted"},
+         "read-uncommitted",
+         .aliases = (const char *const[]){"snapshot-isolation", "snapshot", NULL}},
         {"concurrency", "C", CLI_TEXT, &settings.concurrency, "2pl (the default), to, occ or mvcc"},
         {"sync", "on|off", CLI_TEXT, &settings.sync,
          "off: acknowledge commits before they are durable"},
@@ -67,7 +68,9 @@ const struct cli_command exec_command = {
         "  begin [LEVEL] [read-only]    commit      abort\n"
         "  savepoint NAME   rollback NAME\n"
         "  prepare GID      commit-prepared GID     abort-prepared GID\n"
-        "  checkpoint       flush       crash       sleep TIME  quit",
+        "  checkpoint       flush       crash       sleep TIME  quit\n\n"
+        "flush writes all dirty pages, committed or not. crash kills the process with\n"
+        "SIGKILL. A wrong statement ends a script with exit status 2.",
     .example = "printf 'begin\\nput apples 12\\ncommit\\nget apples\\n' | redoubt exec stock\n"
                "redoubt exec stock script.txt --concurrency mvcc --isolation snapshot",
     .run = run,

@@ -149,7 +149,8 @@ static int run(const struct cli_command *command, int argc, char **argv)
     struct settings settings = {0};
     bool json = false, salvage = false;
     const struct cli_option options[] = {
-        {"show", "N", CLI_COUNT, &account.most_shown, "list this many records of each pass (10)"},
+        {"show", "N", CLI_COUNT, &account.most_shown,
+         "list this many records of each pass (default 10)"},
         {"salvage", NULL, CLI_FLAG, &salvage, "if the log is damaged, give up all from there on"},
         SETTINGS_OPTIONS(settings),
         {"json", NULL, CLI_FLAG, &json, "print one JSON object"},

@@ -13,7 +13,7 @@ struct settings {
 
 /* The rows of a cli_option table that every command that opens a database can take. */
 #define SETTINGS_OPTIONS(settings)                                                                 \
-    {"cache", "SIZE", CLI_TEXT, &(settings).cache, "memory for pages (64M)"},                      \
+    {"cache", "SIZE", CLI_TEXT, &(settings).cache, "memory for pages (default 64M)"},              \
         {"io", "KIND", CLI_TEXT, &(settings).io, "auto (the default), io_uring or pread"},         \
     {                                                                                              \
         "set", "NAME=VALUE", CLI_TEXTS, &(settings).assignments,                                   \

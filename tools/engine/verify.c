@@ -123,7 +123,8 @@ const struct cli_command verify_command = {
     "Checks every log record and every page: checksums, key order, each page\n"
     "reachable once or free, none ahead of the log, none an older version of itself.\n"
     "A crashed database is checked as restart would leave it; what restart would\n"
-    "write goes to a scratch file in $TMPDIR. Exits 1 if anything is damaged.",
+    "write goes to a scratch file in $TMPDIR. Exits 1 if anything is damaged.\n\n"
+    "The database must not be in use. To check a dump, see redoubt restore --check.",
     "redoubt verify shop",
     run,
 };

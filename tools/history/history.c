@@ -113,7 +113,8 @@ static int run(const struct cli_command *command, int argc, char **argv)
          "serializable, strict-serializable (the default), strong-snapshot-isolation, "
          "strong-session-snapshot-isolation or strong-session-serializable. For a schedule, the "
          "class that sets the exit status: serializable (the default), view-serializable, "
-         "recoverable, cascadeless or strict"},
+         "recoverable, cascadeless or strict",
+         .aliases = (const char *const[]){"snapshot", "snapshot-isolation", NULL}},
         {"schedule", "TEXT", CLI_TEXT, &request.text, "judge this text in place of a file"},
         {"dot", NULL, CLI_FLAG, &request.dot,
          "print the conflict graph, or a history's witness cycles, for Graphviz"},

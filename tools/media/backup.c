@@ -1,5 +1,6 @@
 #include <inttypes.h>
 
+#include "base/escape.h"
 #include "tools/media/common.h"
 
 static void print_text(const struct media_report *report, const char *db, const char *dump)
@@ -15,7 +16,7 @@ static void print_text(const struct media_report *report, const char *db, const 
     else
         media_print("From now on the log is archived in %s before it is recycled.\n"
                     "The archive grows until you prune it: redoubt archive %s --prune DUMP\n",
-                    report->place, db);
+                    report->place, escape_operand(db).text);
 }
 
 static void print_json(const struct media_report *report, const char *dump)
@@ -65,6 +66,8 @@ static int run(const struct cli_command *command, int argc, char **argv)
     int exit_status;
     if (!cli_parse(command, argc, argv, options, &operands, &exit_status))
         return exit_status;
+    if (strcmp(operands.items[1], "-") == 0)
+        return cli_misuse(command, "a dump cannot go to standard output: name a file");
     if (media.archive && media.job.leave_archiving)
         return cli_misuse(command, "--archive and --no-archive do not go together");
     redoubt_error error;

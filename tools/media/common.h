@@ -22,7 +22,7 @@ struct media_run {
 };
 
 #define MEDIA_OPTIONS(run)                                                                         \
-    {"cache", "SIZE", CLI_TEXT, &(run).cache, "memory for pages (64M)"},                           \
+    {"cache", "SIZE", CLI_TEXT, &(run).cache, "memory for pages (default 64M)"},                   \
         {"io", "KIND", CLI_TEXT, &(run).io, "auto (the default), io_uring or pread"},              \
     {                                                                                              \
         "json", NULL, CLI_FLAG, &(run).json, "print one JSON object"                               \

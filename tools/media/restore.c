@@ -157,15 +157,15 @@ static int run(const struct cli_command *command, int argc, char **argv)
         {"until-time", "T", CLI_TEXT, &time, "up to this ISO 8601 time; local if it has no zone"},
         {"before-txn", "N", CLI_COUNT, &job->target_value, "to just before this transaction ended",
          NULL, &by_txn},
-        {"timeline", "N", CLI_COUNT, &job->timeline, "the one to follow (the latest)"},
+        {"timeline", "N", CLI_COUNT, &job->timeline, "the one to follow (default: the latest)"},
         {"archive", "DIR", CLI_TEXT, &request.run.archive,
-         "where NEWDB archives its log (NEWDB/log/archive)"},
+         "where NEWDB archives its log (default NEWDB/log/archive)"},
         {"no-archive", NULL, CLI_FLAG, &job->leave_archiving, "NEWDB does not archive its log"},
         {"check", NULL, CLI_FLAG, &request.checking, "restore into scratch space, and verify"},
         {"compare", "DB", CLI_TEXT, &request.check.compare,
          "with --check: the result must equal DB, which may be in use"},
         {"scratch", "DIR", CLI_TEXT, &request.check.scratch,
-         "with --check: work there ($TMPDIR, or /var/tmp)"},
+         "with --check: work there (default $TMPDIR, or /var/tmp)"},
         MEDIA_OPTIONS(request.run),
         {NULL},
     };
@@ -207,7 +207,7 @@ const struct cli_command restore_command = {
     "A refusal names the last point that can be reached. It exits 1 for damage, a gap\n"
     "or a difference, and 2 for a foreign dump or log or a target out of reach.",
     "redoubt restore monday.dump shop2 --log shop/log\n"
-    "redoubt restore monday.dump shop2 --log shop/log --until-time '2025-03-10 14:05'\n"
+    "redoubt restore monday.dump shop2 --log shop --until-time '2025-03-10 14:05'\n"
     "redoubt restore --check monday.dump --log shop --compare shop",
     run,
 };

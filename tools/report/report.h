@@ -16,10 +16,10 @@ struct report_files {
 
 /* Two entries for a table of options. */
 #define REPORT_OPTIONS(files)                                                                      \
-    {"html", "FILE", CLI_TEXT, &(files)->html,                                                     \
+    {"html", "FILE", CLI_OUTPUT, &(files)->html,                                                   \
      "also write a page with a picture of each finding"},                                          \
     {                                                                                              \
-        "junit", "FILE", CLI_TEXT, &(files)->junit, "also write JUnit XML, for a CI system"        \
+        "junit", "FILE", CLI_OUTPUT, &(files)->junit, "also write JUnit XML, for a CI system"      \
     }
 
 /*

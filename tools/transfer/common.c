@@ -17,7 +17,9 @@ int transfer_open(const struct settings *settings, const char *path, bool create
 int transfer_close(redoubt_db *db, int status, redoubt_error *error)
 {
     if (status == REDOUBT_CONFLICT)
-        error_prefix(error, "a prepared transaction is in the way; commit or abort it first");
+        error_format(error, status,
+                     "a prepared transaction is in the way; commit or abort it first.\nList them "
+                     "with redoubt indoubt.");
     status = settings_close(db, status, error);
     cli_progress_end();
     return status ? cli_fail(error) : CLI_FINE;

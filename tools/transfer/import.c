@@ -25,7 +25,7 @@ static int run(const struct cli_command *command, int argc, char **argv)
     const char *table = "main";
     bool json = false;
     const struct cli_option options[] = {
-        {"table", "NAME", CLI_TEXT, &table, "where a section without a name goes (main)"},
+        {"table", "NAME", CLI_TEXT, &table, "where a section without a name goes (default main)"},
         {"json", NULL, CLI_FLAG, &json, "print the totals as one JSON object"},
         SETTINGS_OPTIONS(settings),
         {NULL},

@@ -7,6 +7,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/escape.h"
+
 /* Whether the file begins as ours of that kind do. */
 static bool is_ours(const char *directory, const char *name, const char *kind)
 {
@@ -131,19 +133,7 @@ static int close_json(const char *path, struct json *json, redoubt_error *error)
 
 static char *replay_command(const char *path)
 {
-    static const char plain[] =
-        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-+./,:@";
-    const char *lead = path[0] == '-' ? "./" : "";
-    if (!path[strspn(path, plain)])
-        return must_format("redoubt replay %s%s", lead, path);
-    struct blob quoted = {0};
-    for (const char *at = path; *at; at++)
-        MUST(*at == '\'' ? blob_append(NULL, &quoted, "'\\''", 4)
-                         : blob_append(NULL, &quoted, at, 1));
-    char *command =
-        must_format("redoubt replay '%s%.*s'", lead, (int)quoted.count, (char *)quoted.items);
-    vector_free(NULL, &quoted);
-    return command;
+    return must_format("redoubt replay %s", escape_operand(path).text);
 }
 
 static int write_finding_file(const struct crashtest_options *options, const char *path,

@@ -165,7 +165,7 @@ int lineage_route(struct lineage *lineage, const struct media_job *job, struct d
     for (size_t i = 0; i < job->log_count; i++)
         TRY(log_set_add(&lineage->set, job->logs[i], error));
     if (tip)
-        TRY(check_descent(lineage, tip, "the database", error));
+        TRY(check_descent(lineage, tip, "the data file", error));
     else
         TRY(choose_tip(lineage, job, true, &tip, error));
     if (!tip && job->timeline)
