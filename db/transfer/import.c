@@ -141,8 +141,9 @@ static int parse_header_line(struct importer *importer)
 {
     struct section *section = &importer->section;
     const char *line = importer->line.data, *value = strchr(line, '=');
-    if (!value++ || *line == ' ')
+    if (!value || *line == ' ')
         return REFUSE(importer, "expected NAME=VALUE or HEADER=END");
+    value++;
     if (line_starts(importer, "database=") || line_starts(importer, "subdatabase=")) {
         section->named = true;
         if (strlen(line) != importer->line.size || strlen(value) >= sizeof section->table)
