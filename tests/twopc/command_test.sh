@@ -31,7 +31,8 @@ test_indoubt_lists_them_with_their_age() {
     has out ' "odd\\x1b\\x00 id"$'
     exits 0 redoubt indoubt shop --json
     holds out '.in_doubt == 2 and .heuristic == 0 and .transactions[0].gid == "order-17"'
-    holds out '.transactions | .[0].age_seconds > .[1].age_seconds and .[1].age_seconds > 0'
+    holds out '.transactions | .[0].age_seconds >= .[1].age_seconds and .[1].age_seconds > 0'
+    holds out '.transactions | .[0].prepared_at < .[1].prepared_at'
     holds out '.transactions[0].age_seconds < 300'
 }
 

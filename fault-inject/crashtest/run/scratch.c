@@ -43,7 +43,7 @@ int scratch_remove_at(int directory, const char *name)
     /* A mount point has given EBUSY. */
     if (errno != ENOTEMPTY && errno != EEXIST)
         return -errno;
-    fchmodat(directory, name, 0700, AT_SYMLINK_NOFOLLOW);
+    (void)!fchmodat(directory, name, 0700, AT_SYMLINK_NOFOLLOW); /* if it matters, the rest fails */
     int fd = openat(directory, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
     if (fd < 0)
         return -errno;
