@@ -19,9 +19,13 @@ declare -A permitted=(
     [serializable]=''
 )
 
+start_afresh() {
+    printf '%s\n' 'drop main' 'put x 10' 'put y 20'
+}
+
 # play SCHEME/LEVEL: runs standard input after the setup, and prints the output as one line.
 play() {
-    { printf '%s\n' 'drop main' 'put x 10' 'put y 20' && cat; } >script
+    { start_afresh && cat; } >script
     exits 0 timeout 60 redoubt exec db script --concurrency "${1%/*}" --isolation "${1#*/}"
     local lines
     mapfile -t lines <out
@@ -36,11 +40,18 @@ shows() {
     done <"$1"
 }
 
-# cell SCRIPT SCHEME/LEVEL
+# play_all SCHEME/LEVEL: a line of output for each script, from one process.
+play_all() {
+    local script
+    for script in "$anomalies"/*.txt; do
+        cat "$script" && echo 'get end' && start_afresh
+    done | play "$1" | sed 's/end not found/\n/g'
+}
+
+# cell SCRIPT SCHEME/LEVEL OUTPUT
 cell() {
-    local output number=${1##*/} words=()
+    local output=$3 number=${1##*/} words=()
     number=${number%%-*}
-    output=$(play "$2" <"$1") || exit 1
     if shows "$1" "$output"; then
         [[ ${permitted[${2#*/}]} == *$number* ]] || fail "$2 lets ${1##*/} occur: $output"
         echo '**occurs**'
@@ -55,12 +66,17 @@ cell() {
 }
 
 test_forbidden_anomalies_are_prevented_and_permitted_ones_occur_as_the_manual_says() {
-    local script column row
+    local script column row line=0
+    set -o pipefail
     echo 'put x 10' | redoubt exec db
+    for column in "${columns[@]}"; do
+        play_all "$column" >"${column/\//-}"
+    done
     for script in "$anomalies"/*.txt; do
+        line=$((line + 1))
         row="| $(sed -n 's/^# anomaly: //p' "$script") |"
         for column in "${columns[@]}"; do
-            row+=" $(cell "$script" "$column") |"
+            row+=" $(cell "$script" "$column" "$(sed -n ${line}p "${column/\//-}")") |"
         done
         echo "$row"
     done >table
