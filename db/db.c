@@ -15,7 +15,11 @@ int db_open(const char *path, const struct engine_config *wanted, redoubt_db **o
         config.env = own_env;
     }
     redoubt_db *db = env_alloc(config.env, sizeof *db);
-    int status = db ? engine_open(path, &config, &db->engine, error) : error_no_memory(error);
+    int status = db ? REDOUBT_OK : error_no_memory(error);
+    if (status == REDOUBT_OK && own_env)
+        status = env_system_bind(own_env, path, error);
+    if (status == REDOUBT_OK)
+        status = engine_open(path, &config, &db->engine, error);
     if (status != REDOUBT_OK) {
         env_free(config.env, db);
         env_destroy(own_env);
@@ -50,8 +54,9 @@ int redoubt_close(redoubt_db *db, redoubt_error *error)
         return REDOUBT_OK;
     struct txn_manager *txns = db->engine->txns;
     struct env *env = txns->env;
+    TRY(env_check_process(env, error));
     mutex_lock(env, &txns->mutex);
-    uint64_t open = txns->open_handles;
+    bool open = txn_any_open(txns);
     mutex_unlock(env, &txns->mutex);
     if (open)
         return error_set(error, REDOUBT_BUSY,

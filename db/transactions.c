@@ -8,10 +8,24 @@
 #define FIRST_BACKOFF_NS (20 * MICROSECOND_NS)
 #define MAX_BACKOFF_DOUBLINGS 10
 
+/* Whoever lent the transaction to a callback goes on using it afterwards. */
+static int check_may_end(const redoubt_txn *txn, redoubt_error *error)
+{
+    if (txn->checking)
+        return error_set(error, REDOUBT_INVALID,
+                         "a constraint's check may not end its transaction");
+    if (txn->lent)
+        return error_set(error, REDOUBT_INVALID,
+                         "redoubt_transact() ends this transaction: return from its body instead");
+    return REDOUBT_OK;
+}
+
 int redoubt_begin(redoubt_db *db, unsigned flags, redoubt_txn **txn, redoubt_error *error)
 {
     NEED_ERROR(error);
     REQUIRE(db && txn, error);
+    *txn = NULL;
+    TRY(env_check_process(db->engine->env, error));
     return txn_begin(db->engine->txns, flags, txn, error);
 }
 
@@ -19,6 +33,7 @@ int redoubt_commit(redoubt_txn *txn, uint64_t *lsn, redoubt_error *error)
 {
     NEED_ERROR(error);
     REQUIRE(txn, error);
+    TRY(check_may_end(txn, error));
     uint64_t unwanted;
     return txn_commit(txn, lsn ? lsn : &unwanted, NULL, error);
 }
@@ -26,7 +41,10 @@ int redoubt_commit(redoubt_txn *txn, uint64_t *lsn, redoubt_error *error)
 int redoubt_abort(redoubt_txn *txn, redoubt_error *error)
 {
     NEED_ERROR(error);
-    return txn ? txn_abort(txn, error) : REDOUBT_OK;
+    if (!txn)
+        return REDOUBT_OK;
+    TRY(check_may_end(txn, error));
+    return txn_abort(txn, error);
 }
 
 uint64_t redoubt_txn_id(const redoubt_txn *txn)
@@ -71,8 +89,10 @@ int redoubt_transact(redoubt_db *db, unsigned flags, unsigned attempts, redoubt_
     struct env *env = db->engine->env;
     for (unsigned attempt = 1;; attempt++) {
         redoubt_txn *txn;
-        TRY(txn_begin(db->engine->txns, flags, &txn, error));
+        TRY(redoubt_begin(db, flags, &txn, error));
+        txn->lent = true;
         int status = body(txn, context, error);
+        txn->lent = false;
         status = status == REDOUBT_OK ? redoubt_commit(txn, NULL, error)
                                       : txn_give_up(txn, status, error);
         if (status != REDOUBT_CONFLICT || attempt >= (attempts ? attempts : DEFAULT_ATTEMPTS))
@@ -93,6 +113,7 @@ int redoubt_commit_async(redoubt_txn *txn, uint64_t *ticket, redoubt_error *erro
 {
     NEED_ERROR(error);
     REQUIRE(txn, error);
+    TRY(check_may_end(txn, error));
     uint64_t lsn, unwanted;
     return txn_commit(txn, &lsn, ticket ? ticket : &unwanted, error);
 }
@@ -127,6 +148,7 @@ int redoubt_prepare(redoubt_txn *txn, redoubt_bytes gid, int *read_only, redoubt
 {
     NEED_ERROR(error);
     REQUIRE(txn, error);
+    TRY(check_may_end(txn, error));
     return txn_prepare(txn, gid, read_only, error);
 }
 

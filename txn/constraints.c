@@ -6,7 +6,7 @@
 static int find_for_change(struct txn_manager *manager, const char *name, struct constraint ***link,
                            redoubt_error *error)
 {
-    if (manager->open_handles)
+    if (txn_any_open(manager))
         return error_set(error, REDOUBT_BUSY,
                          "constraints cannot change while transactions are open");
     *link = &manager->constraints;

@@ -68,7 +68,7 @@ redoubt_txn *txn_new(struct txn_manager *manager, uint64_t id)
     mutex_lock(manager->env, &manager->mutex);
     txn->chain.txn = id ? id : manager->next_id++;
     txn->has_handle = !id;
-    manager->open_handles += txn->has_handle;
+    manager->handles_made += txn->has_handle;
     txn->older = manager->newest;
     if (txn->older)
         txn->older->newer = txn;
@@ -89,7 +89,7 @@ void txn_free(redoubt_txn *txn)
     *(txn->newer ? &txn->newer->older : &manager->newest) = txn->older;
     if (txn->older)
         txn->older->newer = txn->newer;
-    manager->open_handles -= txn->has_handle;
+    bool had_handle = txn->has_handle;
     ++*(txn->committed ? &manager->commits : &manager->aborts);
     if (txn->claimed)
         condition_broadcast(env, &manager->unclaimed);
@@ -99,6 +99,7 @@ void txn_free(redoubt_txn *txn)
     vector_free(env, &txn->value);
     vector_free(env, &txn->table_name);
     env_free(env, txn);
+    manager->handles_ended += had_handle;
 }
 
 bool txn_is_registered(struct txn_manager *manager, uint64_t id)

@@ -31,6 +31,8 @@ static int preclaim(redoubt_txn *txn, const redoubt_claim *claims, size_t count,
     for (size_t i = 0; i < count; i++) {
         redoubt_bytes name;
         TRY(txn_check_table_name(claims[i].table, &name, error));
+        if (claims[i].key)
+            TRY(txn_check_key(txn, *claims[i].key, error));
         TRY(txn_await_groups(txn, UINT64_C(1) << record_group(hash_bytes(0, name.data, name.size)),
                              error));
     }

@@ -48,12 +48,13 @@ void txn_unclaim(redoubt_txn *txn)
         return;
     }
     mutex_lock(manager->env, &manager->mutex);
-    manager->open_handles -= txn->has_handle;
+    bool had_handle = txn->has_handle;
     txn->has_handle = txn->claimed = false;
     txn->listed = true;
     txn->listed_outcome = txn->chain.outcome;
     condition_broadcast(manager->env, &manager->unclaimed);
     mutex_unlock(manager->env, &manager->mutex);
+    manager->handles_ended += had_handle;
 }
 
 static int take_gid(redoubt_txn *txn, redoubt_bytes gid, redoubt_error *error)

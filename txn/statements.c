@@ -55,12 +55,17 @@ static int check_size(redoubt_bytes bytes, const char *what, size_t limit, redou
     return REDOUBT_OK;
 }
 
+int txn_check_key(const redoubt_txn *txn, redoubt_bytes key, redoubt_error *error)
+{
+    return check_size(key, "key", key_limit(txn->manager->store->page_size), error);
+}
+
 static int get(redoubt_txn *txn, const char *name, redoubt_bytes key, bool for_update,
                redoubt_error *error)
 {
     struct txn_table *table;
     struct key_buffer copy; /* the key may be the last value, which is about to be overwritten */
-    TRY(check_size(key, "key", key_limit(txn->manager->store->page_size), error));
+    TRY(txn_check_key(txn, key, error));
     if (for_update && !txn->checking)
         TRY(txn_check_writable(txn, error));
     key_set(&copy, key);
@@ -83,7 +88,7 @@ static int write_pair(redoubt_txn *txn, const char *name, redoubt_bytes key,
 {
     struct txn_table *table;
     TRY(txn_check_writable(txn, error));
-    TRY(check_size(key, "key", key_limit(txn->manager->store->page_size), error));
+    TRY(txn_check_key(txn, key, error));
     if (value)
         TRY(check_size(*value, "value", REDOUBT_MAX_VALUE_SIZE, error));
     TRY(txn_table_open(txn, name, LOCK_IX, &table, error));

@@ -33,7 +33,9 @@ struct txn_manager {
     _Alignas(64) struct mutex mutex; /* taken before the log's */
     struct condition unclaimed;
     redoubt_txn *newest;
-    uint64_t next_id, open_handles;
+    uint64_t next_id, handles_made;
+    /* Counted last and without the mutex: from then on another thread may close the database. */
+    _Atomic uint64_t handles_ended;
     uint64_t commits, aborts;
     _Atomic uint64_t escalations, version_bytes;
 };
@@ -62,6 +64,7 @@ struct redoubt_txn {
     bool ended; /* committed or rolled back, and holding no locks */
     bool committed;
     bool checking;     /* a constraint's check is running */
+    bool lent;         /* to the body of redoubt_transact() */
     int doom;          /* the status for which it was rolled back under its user, or 0 */
     bool coarse;       /* a loser that holds group locks */
     bool left_garbage; /* garbage.h */
@@ -92,6 +95,12 @@ struct redoubt_txn {
 int txn_manager_open(struct store *store, const struct txn_config *config, uint64_t next_id,
                      struct txn_manager **manager, redoubt_error *error);
 void txn_manager_close(struct txn_manager *manager); /* frees what is left; NULL is allowed */
+
+/* With the registry's mutex. */
+static inline bool txn_any_open(const struct txn_manager *manager)
+{
+    return manager->handles_made != manager->handles_ended;
+}
 
 /* life.c. Commit and abort free the transaction. */
 int txn_begin(struct txn_manager *manager, unsigned flags, redoubt_txn **txn, redoubt_error *error);
@@ -141,6 +150,7 @@ int txn_get(redoubt_txn *txn, const char *table, redoubt_bytes key, bool for_upd
             redoubt_bytes *value, redoubt_error *error);
 int txn_write(redoubt_txn *txn, const char *table, redoubt_bytes key, const redoubt_bytes *value,
               redoubt_error *error);
+int txn_check_key(const redoubt_txn *txn, redoubt_bytes key, redoubt_error *error);
 int txn_check_writable(const redoubt_txn *txn, redoubt_error *error);
 
 /* Invariant 1: undoes a failed statement, which began at `undo_next`. Returns its final status. */

@@ -79,6 +79,7 @@ static int write_error(struct env_file *file, ssize_t result, uint64_t offset, r
 int env_write(struct env_file *file, const void *data, size_t size, uint64_t offset,
               enum env_durability durability, redoubt_error *error)
 {
+    TRY(env_check_process(file->env, error));
     for (size_t done = 0; done < size;) {
         ssize_t result = file->env->ops->write(file, (const char *)data + done, size - done,
                                                offset + done, durability);
@@ -92,6 +93,7 @@ int env_write(struct env_file *file, const void *data, size_t size, uint64_t off
 int env_write_batch(struct env_file *file, struct env_write *writes, size_t count,
                     redoubt_error *error)
 {
+    TRY(env_check_process(file->env, error));
     file->env->ops->write_batch(file, writes, count);
     for (const struct env_write *write = writes; write < writes + count; write++) {
         if (write->result < 0)
@@ -180,6 +182,7 @@ int env_rename(struct env *env, const char *from, const char *to, redoubt_error 
 
 int env_unlink(struct env *env, const char *path, redoubt_error *error)
 {
+    TRY(env_check_process(env, error));
     int result = env->ops->unlink(env, path);
     return check(result == -ENOENT ? 0 : result, "remove", path, error);
 }

@@ -122,6 +122,9 @@ struct env {
     /* If set, called at each failpoint that libfiu has enabled; see failpoint.h. */
     void (*failpoint)(struct env *, unsigned point);
     unsigned spins; /* how often to retry a taken mutex or latch before sleeping */
+    /* On the real machine; see env_system_bind(). */
+    int directory;            /* where relative paths start */
+    const bool *same_process; /* optional: reads false in the child of a fork() */
 };
 
 enum env_backend {
@@ -132,7 +135,20 @@ enum env_backend {
 
 /* The real machine. ENV_AUTO falls back to pread; `name` tells which it got. */
 int env_system_new(enum env_backend backend, struct env **env, redoubt_error *error);
+/*
+ * For a handle on `path`, which outlives the call that opens it. Relative paths then start at
+ * today's working directory, and the child of a fork() is refused before it changes a file.
+ */
+int env_system_bind(struct env *env, const char *path, redoubt_error *error);
 void env_destroy(struct env *env);
+
+static inline int env_check_process(const struct env *env, redoubt_error *error)
+{
+    if (!env->same_process || *env->same_process)
+        return REDOUBT_OK;
+    return error_set(error, REDOUBT_INVALID,
+                     "a handle does not survive fork(): it belongs to the process that opened it");
+}
 
 /* Files. A missing one is REDOUBT_IO with ENOENT in error->system_errno. */
 int env_open(struct env *env, const char *path, unsigned flags, struct env_file **file,

@@ -2,6 +2,7 @@
 #include "base/env/system.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <linux/futex.h>
 #include <pthread.h>
 #include <sched.h>
@@ -108,7 +109,7 @@ static void system_yield(struct env *env)
 static int system_event_open(struct env *env)
 {
     (void)env;
-    int fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    int fd = system_above_streams(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK));
     return fd < 0 ? -errno : fd;
 }
 
@@ -155,6 +156,10 @@ static uint64_t system_random(struct env *env)
 static void system_destroy(struct env *env)
 {
     uring_release((struct system_env *)env);
+    if (env->directory != AT_FDCWD)
+        close(env->directory);
+    if (env->same_process)
+        munmap((void *)env->same_process, sizeof(bool));
     free(env);
 }
 
@@ -180,12 +185,32 @@ int env_system_new(enum env_backend backend, struct env **env, redoubt_error *er
         .destroy = system_destroy,
     };
     system_files_install(&system->ops);
-    system->env = (struct env){.ops = &system->ops, .name = "pread", .spins = 40};
+    system->env =
+        (struct env){.ops = &system->ops, .name = "pread", .spins = 40, .directory = AT_FDCWD};
     int result = backend == ENV_PREAD ? 0 : uring_install(system);
     if (result < 0 && backend == ENV_IO_URING) {
         free(system);
         return error_system(error, -result, "cannot use io_uring (io=auto falls back to pread)");
     }
     *env = &system->env;
+    return REDOUBT_OK;
+}
+
+int env_system_bind(struct env *env, const char *path, redoubt_error *error)
+{
+    /* A page that fork() wipes is cheaper to look at than getpid(). Old kernels go without. */
+    bool *mark =
+        mmap(NULL, sizeof *mark, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (mark == MAP_FAILED)
+        return error_no_memory(error);
+    (void)madvise(mark, sizeof *mark, MADV_WIPEONFORK);
+    *mark = true;
+    env->same_process = mark;
+    if (path[0] == '/')
+        return REDOUBT_OK;
+    int directory = system_above_streams(open(".", O_PATH | O_DIRECTORY | O_CLOEXEC));
+    if (directory < 0)
+        return error_system(error, errno, "cannot open the working directory to find %s", path);
+    env->directory = directory;
     return REDOUBT_OK;
 }

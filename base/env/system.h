@@ -16,12 +16,16 @@ struct system_env {
 struct system_file {
     struct env_file file;
     int fd;
+    pid_t locker; /* the process that took its lock, or 0 */
 };
 
 static inline int system_fd(const struct env_file *file)
 {
     return ((const struct system_file *)file)->fd;
 }
+
+/* Moves a new descriptor off 0 to 2, which a program that closed them may print to or replace. */
+int system_above_streams(int fd);
 
 /* Each fills its part of the table. */
 void system_files_install(struct env_ops *ops);

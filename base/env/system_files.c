@@ -17,8 +17,7 @@ static int result_of(int returned)
     return returned < 0 ? -errno : 0;
 }
 
-/* A program that closed its standard streams must not print into a database file. */
-static int above_standard_streams(int fd)
+int system_above_streams(int fd)
 {
     if (fd < 0 || fd > STDERR_FILENO)
         return fd;
@@ -29,11 +28,11 @@ static int above_standard_streams(int fd)
 
 static int file_open(struct env *env, const char *path, unsigned flags, struct env_file **opened)
 {
-    (void)env;
     /* O_NONBLOCK keeps a FIFO in a file's place from hanging the open; F_SETFL clears it. */
     int mode = O_CLOEXEC | O_NONBLOCK | (flags & (ENV_WRITE | ENV_CREATE) ? O_RDWR : O_RDONLY) |
                (flags & ENV_CREATE ? O_CREAT : 0) | (flags & ENV_EXCLUSIVE ? O_EXCL : 0);
-    int fd = above_standard_streams((int)TEMP_FAILURE_RETRY(open(path, mode, 0600)));
+    int fd =
+        system_above_streams((int)TEMP_FAILURE_RETRY(openat(env->directory, path, mode, 0600)));
     if (fd < 0)
         return -errno;
     if (!(flags & ENV_DIRECT) || fcntl(fd, F_SETFL, O_DIRECT) < 0)
@@ -44,12 +43,17 @@ static int file_open(struct env *env, const char *path, unsigned flags, struct e
         return -ENOMEM;
     }
     file->fd = fd;
+    file->locker = 0;
     *opened = &file->file;
     return 0;
 }
 
 static void file_close(struct env_file *file)
 {
+    /* A forked child shares the lock, and would keep it for as long as it lives. */
+    pid_t locker = ((struct system_file *)file)->locker;
+    if (locker && locker == getpid())
+        (void)flock(system_fd(file), LOCK_UN);
     close(system_fd(file));
     free(file);
 }
@@ -106,15 +110,15 @@ static int file_advise(struct env_file *file, enum env_advice advice, uint64_t o
 
 static int file_lock(struct env_file *file, bool exclusive)
 {
+    ((struct system_file *)file)->locker = getpid();
     return result_of(flock(system_fd(file), (exclusive ? LOCK_EX : LOCK_SH) | LOCK_NB));
 }
 
 static int path_kind(struct env *env, const char *path, enum env_kind *kind)
 {
-    (void)env;
     struct stat status;
     *kind = ENV_ABSENT;
-    if (stat(path, &status) < 0)
+    if (fstatat(env->directory, path, &status, 0) < 0)
         return errno == ENOENT || errno == ENOTDIR ? 0 : -errno;
     *kind = S_ISREG(status.st_mode)   ? ENV_REGULAR
             : S_ISDIR(status.st_mode) ? ENV_DIRECTORY
@@ -124,40 +128,35 @@ static int path_kind(struct env *env, const char *path, enum env_kind *kind)
 
 static int path_mkdir(struct env *env, const char *path)
 {
-    (void)env;
-    return result_of(mkdir(path, 0700));
+    return result_of(mkdirat(env->directory, path, 0700));
 }
 
 static int path_rmdir(struct env *env, const char *path)
 {
-    (void)env;
-    return result_of(rmdir(path));
+    return result_of(unlinkat(env->directory, path, AT_REMOVEDIR));
 }
 
 static int path_rename(struct env *env, const char *from, const char *to)
 {
-    (void)env;
-    return result_of(rename(from, to));
+    return result_of(renameat(env->directory, from, env->directory, to));
 }
 
 static int path_unlink(struct env *env, const char *path)
 {
-    (void)env;
-    return result_of(unlink(path));
+    return result_of(unlinkat(env->directory, path, 0));
 }
 
 /* The link holds an absolute path, since `target` is relative to the working directory. */
 static int path_symlink(struct env *env, const char *target, const char *path)
 {
-    (void)env;
     char absolute[PATH_MAX];
-    return realpath(target, absolute) ? result_of(symlink(absolute, path)) : -errno;
+    return realpath(target, absolute) ? result_of(symlinkat(absolute, env->directory, path))
+                                      : -errno;
 }
 
 static int path_sync_dir(struct env *env, const char *path)
 {
-    (void)env;
-    int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    int fd = openat(env->directory, path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (fd < 0)
         return -errno;
     int result = result_of(fsync(fd));
@@ -167,10 +166,14 @@ static int path_sync_dir(struct env *env, const char *path)
 
 static int path_list(struct env *env, const char *path, env_list_visitor *visit, void *context)
 {
-    (void)env;
-    DIR *dir = opendir(path);
-    if (!dir)
+    int fd = openat(env->directory, path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (fd < 0)
         return -errno;
+    DIR *dir = fdopendir(fd);
+    if (!dir) {
+        close(fd);
+        return -ENOMEM;
+    }
     int result = 0;
     for (bool more = true; more;) {
         errno = 0;

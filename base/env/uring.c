@@ -21,6 +21,12 @@ struct uring {
     struct uring *next;
 };
 
+static void ring_free(struct uring *uring)
+{
+    io_uring_queue_exit(&uring->ring);
+    free(uring);
+}
+
 static int ring_new(struct uring **made)
 {
     struct uring *uring = malloc(sizeof *uring);
@@ -31,15 +37,15 @@ static int ring_new(struct uring **made)
         free(uring);
         return result;
     }
+    int fd = system_above_streams(uring->ring.ring_fd);
+    uring->ring.ring_fd = uring->ring.enter_ring_fd = fd;
+    if (fd < 0) {
+        ring_free(uring);
+        return -EMFILE;
+    }
     uring->next = NULL;
     *made = uring;
     return 0;
-}
-
-static void ring_free(struct uring *uring)
-{
-    io_uring_queue_exit(&uring->ring);
-    free(uring);
 }
 
 /* NULL if the system will not give another ring: the caller then uses plain calls. */

@@ -55,7 +55,9 @@ int coordinator_open(const char *path, const struct coordinator_config *config,
                                  .extent_size = config->extent_size,
                                  .sector_size = config->sector_size,
                                  .max_frame_size = WAL_MAX_FRAME_SIZE};
-    int status = log_open(&coordinator->log, env, path, sizes, error);
+    int status = own_env ? env_system_bind(own_env, path, error) : REDOUBT_OK;
+    if (status == REDOUBT_OK)
+        status = log_open(&coordinator->log, env, path, sizes, error);
     if (status == REDOUBT_OK)
         status = env_spawn(env, "redoubt-resolve", coordinator_run_resolver, coordinator,
                            &coordinator->resolver.thread, error);

@@ -3,7 +3,11 @@
  *
  * Caveats first
  *
- * - One process at a time may open a database. A handle does not survive fork().
+ * - One process at a time may open a database. A handle does not survive fork(): the child must
+ *   leave it alone, and gets REDOUBT_INVALID if it begins, writes to the disk or closes. If the
+ *   parent dies, the database stays locked until the child execs or exits.
+ * - Do not cancel a thread that is inside a call, or move the directory of an open database.
+ *   Changing the working directory is fine.
  * - A redoubt_db may be used by many threads at once. A transaction and its cursors may move
  *   between threads, but only one thread may use them at a time.
  * - Any call in a transaction may return REDOUBT_CONFLICT. The transaction is then already rolled
@@ -199,6 +203,7 @@ REDOUBT_API int redoubt_rollback(redoubt_txn *txn, uint64_t savepoint, redoubt_e
 /*
  * Runs `body` in a transaction and commits if it returns REDOUBT_OK; else aborts and returns what
  * it returned. After a conflict it backs off and starts again, `attempts` times in all (0: 100).
+ * The body cannot commit, abort or prepare: that gives REDOUBT_INVALID and frees nothing.
  */
 typedef int redoubt_body(redoubt_txn *txn, void *context, redoubt_error *error);
 REDOUBT_API int redoubt_transact(redoubt_db *db, unsigned flags, unsigned attempts,
@@ -224,6 +229,7 @@ REDOUBT_API int redoubt_preclaim(redoubt_txn *txn, const redoubt_claim *claims, 
  * ticket. The commit is acknowledged only when redoubt_ticket_poll() or redoubt_ticket_wait()
  * returns REDOUBT_OK for it; then so is every smaller ticket. Others can read its writes before
  * that, but their own commit or abort does not return until those writes are durable.
+ * A ticket means nothing to a later handle: after a crash or a failure, its number is used again.
  */
 REDOUBT_API int redoubt_commit_async(redoubt_txn *txn, uint64_t *ticket, redoubt_error *error);
 REDOUBT_API int redoubt_ticket_poll(redoubt_db *db, uint64_t ticket, redoubt_error *error);

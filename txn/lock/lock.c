@@ -1,6 +1,9 @@
 /* Taking and releasing locks. */
 #include "txn/lock/queue.h"
 
+#define CROWDED 16u     /* requests in a bucket before it spreads them */
+#define CHAIN_LENGTH 4u /* from then on, the most that a chain holds on average */
+
 int lock_table_init(struct lock_table *table, struct env *env, uint32_t buckets,
                     uint64_t timeout_ns, redoubt_error *error)
 {
@@ -35,14 +38,44 @@ static bool stock(struct env *env, struct lock_owner *owner)
     return true;
 }
 
-/* The link that holds the owner's request, or the one at the bucket's end. */
+/* The link that holds the owner's request, or the one at the chain's end. */
 static struct lock_request **find(struct lock_bucket *bucket, const struct lock_owner *owner,
                                   uint64_t id)
 {
-    struct lock_request **link = &bucket->requests;
+    struct lock_request **link = lock_chain_of(bucket, id);
     while (*link && ((*link)->owner != owner || (*link)->id != id))
         link = &(*link)->next;
     return link;
+}
+
+/* Keeps the order of each lock's requests. Without memory the chains merely stay long. */
+static void spread(struct env *env, struct lock_bucket *bucket)
+{
+    uint32_t mask = UINT32_MAX >> __builtin_clz(bucket->count - 1);
+    struct lock_chains *chains =
+        env_zalloc(env, sizeof *chains + (mask + (size_t)1) * sizeof *chains->heads);
+    if (!chains)
+        return;
+    struct lock_request *reversed = NULL, **chain;
+    for (uint64_t index = 0; (chain = lock_chain_at(bucket, index)); index++)
+        for (struct lock_request *request; (request = *chain); reversed = request) {
+            *chain = request->next;
+            request->next = reversed;
+        }
+    env_free(env, bucket->chains);
+    chains->mask = mask;
+    bucket->chains = chains;
+    for (struct lock_request *request; (request = reversed); *chain = request) {
+        reversed = request->next;
+        chain = lock_chain_of(bucket, request->id);
+        request->next = *chain;
+    }
+}
+
+static bool is_crowded(const struct lock_bucket *bucket)
+{
+    return bucket->count >= CROWDED &&
+           (!bucket->chains || bucket->count / CHAIN_LENGTH > bucket->chains->mask);
 }
 
 static void depend(struct lock_owner *owner, const struct lock_bucket *bucket, unsigned modes)
@@ -57,6 +90,8 @@ static bool attempt(struct lock_table *table, struct lock_owner *owner, struct l
 {
     struct lock_bucket *bucket = lock_bucket_of(table, wish->id);
     mutex_lock(table->env, &bucket->mutex);
+    if (is_crowded(bucket))
+        spread(table->env, bucket);
     struct lock_request **link = find(bucket, owner, wish->id);
     uint8_t held = *link ? (*link)->held : 0;
     struct lock_request asked = {wish->id,
@@ -73,6 +108,7 @@ static bool attempt(struct lock_table *table, struct lock_owner *owner, struct l
             *link = owner->newest = owner->spare;
             owner->spare = owner->spare->older;
             **link = asked;
+            bucket->count++;
         }
         (*link)->held = granted ? held | asked.wanted : held;
         (*link)->wanted = granted ? 0 : asked.wanted;
@@ -121,13 +157,17 @@ unsigned lock_held(struct lock_table *table, struct lock_owner *owner, uint64_t 
     return wish.held_before;
 }
 
-/* Takes `modes` from the request at *link of its owner's list. True if that was the last of it. */
-static bool weaken(struct lock_table *table, struct lock_request **link, unsigned modes,
-                   uint64_t commit_lsn)
+/* Takes `modes` from the owner's request, if it has one. True if that was the last of it. */
+static bool weaken(struct lock_table *table, const struct lock_owner *owner, uint64_t id,
+                   unsigned modes, uint64_t commit_lsn)
 {
-    struct lock_request *request = *link;
-    struct lock_bucket *bucket = lock_bucket_of(table, request->id);
+    struct lock_bucket *bucket = lock_bucket_of(table, id);
     mutex_lock(table->env, &bucket->mutex);
+    struct lock_request **link = find(bucket, owner, id), *request = *link;
+    if (!request) {
+        mutex_unlock(table->env, &bucket->mutex);
+        return false;
+    }
     if (request->held & (LOCK_X | LOCK_GAP_X))
         bucket->write_lsn = MAX(bucket->write_lsn, commit_lsn);
     if (request->held & LOCK_IX)
@@ -135,30 +175,47 @@ static bool weaken(struct lock_table *table, struct lock_request **link, unsigne
     request->held = (uint8_t)(request->held & ~modes);
     bool gone = !request->held;
     if (gone)
-        *find(bucket, request->owner, request->id) = request->next;
-    lock_regrant(table, bucket, request->id);
-    mutex_unlock(table->env, &bucket->mutex);
-    if (gone) {
-        *link = request->older;
-        request->older = request->owner->spare;
-        request->owner->spare = request;
+        *link = request->next;
+    if (gone && --bucket->count == 0 && bucket->chains) {
+        env_free(table->env, bucket->chains);
+        bucket->chains = NULL;
     }
+    lock_regrant(table, bucket, id);
+    mutex_unlock(table->env, &bucket->mutex);
     return gone;
+}
+
+/* Moves the request at *link of its owner's list, which has left its bucket, to the spares. */
+static void retire(struct lock_request **link)
+{
+    struct lock_request *request = *link;
+    *link = request->older;
+    request->older = request->owner->spare;
+    request->owner->spare = request;
+}
+
+static void release(struct lock_table *table, struct lock_request **link, uint64_t commit_lsn)
+{
+    weaken(table, (*link)->owner, (*link)->id, UINT_MAX, commit_lsn);
+    retire(link);
 }
 
 bool lock_drop(struct lock_table *table, struct lock_owner *owner, uint64_t id, unsigned modes)
 {
+    if (!weaken(table, owner, id, modes, 0))
+        return false;
     struct lock_request **link = &owner->newest;
-    while (*link && (*link)->id != id)
+    while ((*link)->id != id)
         link = &(*link)->older;
-    return *link && weaken(table, link, modes, 0);
+    retire(link);
+    return true;
 }
 
 void lock_release_children(struct lock_table *table, struct lock_owner *owner, uint64_t parent_id)
 {
     for (struct lock_request **link = &owner->newest; *link;) {
         if ((*link)->parent_id == parent_id)
-            weaken(table, link, UINT_MAX, 0);
+            release(table, link, 0);
         else
             link = &(*link)->older;
     }
@@ -167,7 +224,7 @@ void lock_release_children(struct lock_table *table, struct lock_owner *owner, u
 void lock_release_all(struct lock_table *table, struct lock_owner *owner, uint64_t commit_lsn)
 {
     while (owner->newest)
-        weaken(table, &owner->newest, UINT_MAX, commit_lsn);
+        release(table, &owner->newest, commit_lsn);
     while (owner->blocks) {
         struct lock_block *block = owner->blocks;
         owner->blocks = block->next;

@@ -35,7 +35,7 @@ enum lock_manner {
 struct lock_request {
     uint64_t id, parent_id;
     struct lock_owner *owner;
-    struct lock_request *next;  /* in its bucket */
+    struct lock_request *next;  /* in its chain */
     struct lock_request *older; /* of its owner */
     uint8_t held, wanted;
 };
@@ -59,14 +59,23 @@ struct lock_owner {
     /* Under the graph's mutex. */
     struct lock_request *waiting;
     struct lock_owner *search_next;
-    uint64_t search;
+    uint64_t search;  /* the last that reached it */
+    uint64_t covered; /* the last that has met all its blockers already */
 
     struct lock_block first_block;
 };
 
+/* A crowded bucket spreads its requests over more chains, until it is empty again. */
+struct lock_chains {
+    uint32_t mask;
+    struct lock_request *heads[];
+};
+
 struct lock_bucket {
     struct mutex mutex;
-    struct lock_request *requests;
+    uint32_t count;                /* of its requests */
+    struct lock_request *requests; /* its one chain, unless it has `chains` */
+    struct lock_chains *chains;
     uint64_t write_lsn, intent_lsn; /* invariant 3: for X and GAP_X; for IX */
 };
 
@@ -100,7 +109,7 @@ int lock_acquire(struct lock_table *table, struct lock_owner *owner, struct lock
                  redoubt_error *error);
 unsigned lock_held(struct lock_table *table, struct lock_owner *owner, uint64_t id);
 
-/* Gives up some modes of a recent lock. True if none is left. */
+/* Gives up some modes of a lock. True if none is left, which is quick only for a recent lock. */
 bool lock_drop(struct lock_table *table, struct lock_owner *owner, uint64_t id, unsigned modes);
 void lock_release_children(struct lock_table *table, struct lock_owner *owner, uint64_t parent_id);
 

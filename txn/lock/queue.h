@@ -9,6 +9,20 @@ static inline struct lock_bucket *lock_bucket_of(const struct lock_table *table,
     return &table->buckets[id & table->bucket_mask];
 }
 
+/* The chain that holds every request for `id`, in order of arrival. */
+static inline struct lock_request **lock_chain_of(struct lock_bucket *bucket, uint64_t id)
+{
+    return bucket->chains ? &bucket->chains->heads[id >> 32 & bucket->chains->mask]
+                          : &bucket->requests;
+}
+
+/* For a walk over all of a bucket's chains: the head of each in turn, then NULL. */
+static inline struct lock_request **lock_chain_at(struct lock_bucket *bucket, uint64_t index)
+{
+    return index <= (bucket->chains ? bucket->chains->mask : 0) ? lock_chain_of(bucket, index << 32)
+                                                                : NULL;
+}
+
 /* The modes that others may not hold alongside `modes`. */
 static inline unsigned lock_conflicts(unsigned modes)
 {
@@ -43,10 +57,9 @@ static inline const struct lock_request *blockers_next(struct blockers *walk)
     return NULL;
 }
 
-static inline bool lock_is_blocked(const struct lock_bucket *bucket,
-                                   const struct lock_request *request)
+static inline bool lock_is_blocked(struct lock_bucket *bucket, const struct lock_request *request)
 {
-    return blockers_next(&(struct blockers){request, bucket->requests}) != NULL;
+    return blockers_next(&(struct blockers){request, *lock_chain_of(bucket, request->id)}) != NULL;
 }
 
 /* Grants what can now be granted of lock `id`, and wakes those owners. */

@@ -23,7 +23,8 @@ static void wake(const struct lock_table *table, struct lock_owner *owner)
 
 void lock_regrant(const struct lock_table *table, struct lock_bucket *bucket, uint64_t id)
 {
-    for (struct lock_request *request = bucket->requests; request; request = request->next) {
+    for (struct lock_request *request = *lock_chain_of(bucket, id); request;
+         request = request->next) {
         if (!request->wanted || request->id != id || lock_is_blocked(bucket, request))
             continue;
         request->held |= request->wanted;
@@ -38,11 +39,22 @@ void lock_cancel_waits(struct lock_table *table)
     for (uint32_t i = 0; i <= table->bucket_mask; i++) {
         struct lock_bucket *bucket = &table->buckets[i];
         mutex_lock(table->env, &bucket->mutex);
-        for (struct lock_request *request = bucket->requests; request; request = request->next)
-            if (request->wanted)
-                wake(table, request->owner);
+        struct lock_request **chain;
+        for (uint64_t index = 0; (chain = lock_chain_at(bucket, index)); index++)
+            for (struct lock_request *request = *chain; request; request = request->next)
+                if (request->wanted)
+                    wake(table, request->owner);
         mutex_unlock(table->env, &bucket->mutex);
     }
+}
+
+/*
+ * Whether all that blocks `blocker` blocks `request` too: it only waits, ahead in the same queue,
+ * for no more than `request` does. Searching from each would be quadratic in a hot key's queue.
+ */
+static bool covers(const struct lock_request *request, const struct lock_request *blocker)
+{
+    return !blocker->held && !(lock_conflicts(blocker->wanted) & ~lock_conflicts(request->wanted));
 }
 
 /* Depth first from `self`, through owners who wait. They cannot leave while we hold the graph. */
@@ -55,12 +67,17 @@ static bool closes_cycle(struct lock_table *table, struct lock_owner *self)
     while (stack && !cycle) {
         const struct lock_request *request = stack->waiting, *blocker;
         struct lock_bucket *bucket = lock_bucket_of(table, request->id);
+        bool covered = stack->covered == table->searches;
         stack = stack->search_next;
+        if (covered)
+            continue;
         mutex_lock(table->env, &bucket->mutex);
-        struct blockers walk = {request, bucket->requests};
+        struct blockers walk = {request, *lock_chain_of(bucket, request->id)};
         while ((blocker = blockers_next(&walk))) {
             struct lock_owner *other = blocker->owner;
             cycle |= other == self;
+            if (covers(request, blocker))
+                other->covered = table->searches;
             if (other->waiting && other->search != table->searches) {
                 other->search = table->searches;
                 other->search_next = stack;
