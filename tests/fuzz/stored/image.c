@@ -119,6 +119,7 @@ static void load_directory(struct image *image, const struct disk *disk, disk_no
             MUST(vector_reserve(NULL, &file->sound, size + 1));
             file->sound.count = disk_read(disk, entry.node, file->sound.items, size, 0);
             add_parts(image, file);
+            file->identity = image->identity;
             image->file_count++;
         }
         free(path);

@@ -13,7 +13,7 @@
 #include "wal/format.h"
 
 #define IMAGE_PAGE_SIZE 1024u
-#define IMAGE_MAX_FILES 24
+#define IMAGE_MAX_FILES 32
 #define DUMP_HEAD_SIZE 1024u
 #define MANIFEST_FIELD(name) (WAL_IDENTITY_SIZE + 8 + offsetof(struct manifest, name))
 
@@ -42,12 +42,13 @@ struct part {
 
 struct image_file {
     char path[128];
+    struct wal_identity identity;
     struct blob sound; /* unpacked */
     struct blob bytes; /* as image_edit() left it: edited, sealed and packed */
 };
 
 struct image {
-    struct wal_identity identity;
+    struct wal_identity identity; /* while loading: that of the latest file which has one */
     struct image_file files[IMAGE_MAX_FILES];
     size_t file_count;
     VECTOR(struct part) parts;

@@ -4,13 +4,14 @@
 
 static struct image backed_up;
 
-/* The dump is taken amid transactions, and the log that follows it reaches into the archive. */
+/* A dump taken amid a transaction, log that reaches into the archive, and a second timeline. */
 static bool make_backed_up(struct env *env, const void *context)
 {
     struct media_job job = {world_config(env)};
     redoubt_error error;
     redoubt_db *db;
     redoubt_txn *txn;
+    uint64_t fork_lsn;
     (void)context;
     SOUND(db_open("db", &job.config, &db, &error));
     usage_fill(db, 8);
@@ -21,13 +22,15 @@ static bool make_backed_up(struct env *env, const void *context)
     SOUND(redoubt_put(txn, "flat", redoubt_string("k"), redoubt_string("v"), &error));
     SOUND(redoubt_flush(db, &error));
     SOUND(media_backup(&job, "db", "dump", &error));
-    SOUND(redoubt_commit(txn, NULL, &error));
+    SOUND(redoubt_commit(txn, &fork_lsn, &error));
     usage_interleave(db);
     db_abandon(db);
     SOUND(db_open("db", &job.config, &db, &error));
     SOUND(redoubt_abort_prepared(db, redoubt_string("doubt"), &error));
     SOUND(redoubt_abort_prepared(db, redoubt_string("late"), &error));
     SOUND(redoubt_close(db, &error));
+    job = (struct media_job){job.config, {"db/log"}, 1, MEDIA_UNTIL_LSN, fork_lsn};
+    SOUND(media_restore(&job, "dump", "fork", &error));
     return true;
 }
 
@@ -39,7 +42,9 @@ struct errand {
 static bool restore(struct env *env, const void *context)
 {
     const struct errand *errand = context;
-    struct media_job job = {world_config(env), {"db/log"}, errand->with_log};
+    struct media_job job = {world_config(env), {"db/log", "fork/log"}};
+    if (errand->with_log)
+        job.log_count = errand->variant % 3 == 1 ? 2 : 1;
     redoubt_error error;
     if (errand->with_log)
         media_archive_list(&(struct media_job){job.config}, "db", &error);
@@ -96,11 +101,11 @@ static bool restore_within_bounds(struct errand errand)
     return accepted;
 }
 
-static bool run_edited(redoubt_bytes input, const char *prefix, bool with_log)
+static bool run_edited(redoubt_bytes input, unsigned kinds, const char *prefix, bool with_log)
 {
     unsigned variant = image_variant(input);
     world_make(&backed_up, make_backed_up);
-    image_edit(&backed_up, input, ALL_PARTS, prefix);
+    image_edit(&backed_up, input, kinds, prefix);
     if (variant >= 20)
         return world_run(&backed_up, repair_and_prune, NULL);
     return restore_within_bounds((struct errand){with_log || variant < 7, variant});
@@ -108,12 +113,14 @@ static bool run_edited(redoubt_bytes input, const char *prefix, bool with_log)
 
 static bool run_dump(redoubt_bytes input)
 {
-    return run_edited(input, "dump", false);
+    return run_edited(input, ALL_PARTS, "dump", false);
 }
 
 static bool run_archive(redoubt_bytes input)
 {
-    return run_edited(input, "db/log/archiv", true);
+    unsigned data = 1u << PART_PAGE | 1u << PART_ANCHOR | 1u << PART_DOUBLEWRITE;
+    return run_edited(input, ALL_PARTS & ~data, image_variant(input) % 2 ? "db/log/archiv" : "",
+                      true);
 }
 
 const struct fuzz_target dump_target = {"dump", run_dump, .test_runs = 80};

@@ -89,8 +89,7 @@ static void pack(struct image *image, size_t index)
     struct blob packed = {0};
     struct manifest computed = {0};
     bool dump = file->sound.count >= 8 && memcmp(file->sound.items, "RDBTDUMP", 8) == 0;
-    uint64_t seed =
-        dump ? load_u64(file->bytes.items + MANIFEST_FIELD(seed)) : image->identity.salt;
+    uint64_t seed = dump ? load_u64(file->bytes.items + MANIFEST_FIELD(seed)) : file->identity.salt;
     for (size_t i = 0, blocks = 0; i < image->parts.count; i++) {
         const struct part *part = &image->parts.items[i];
         if (part->file != index || part->kind != PART_BLOCK)
@@ -118,7 +117,8 @@ void image_seal(struct image *image, size_t file)
     for (size_t i = 0; i < image->parts.count; i++) {
         const struct part *part = &image->parts.items[i];
         if (part->file == file)
-            seal_part(&image->identity, part, image->files[file].bytes.items + part->offset);
+            seal_part(&image->files[file].identity, part,
+                      image->files[file].bytes.items + part->offset);
     }
     pack(image, file);
 }
