@@ -5,6 +5,7 @@ engine_sources += files(
   'env/system_files.c',
   'env/uring.c',
   'error.c',
+  'escape.c',
   'hash.c',
   'map.c',
   'timestamp.c',
@@ -12,7 +13,6 @@ engine_sources += files(
   'vector.c',
 )
 toolkit_sources += files(
-  'escape.c',
   'failpoint.c',
   'json.c',
   'text.c',
