@@ -246,7 +246,8 @@ static int decode_more(struct text_reader *reader, redoubt_bytes pending, redoub
             struct text_position position = reader->position;
             text_advance(&position, pending);
             return text_error(reader, position, error,
-                              "the text starts as UTF-%u, but this character is broken or cut off",
+                              "the text starts as UTF-%u, but this character is broken or cut off. "
+                              "Is it a binary file?",
                               8 * reader->unit_size);
         }
         if (reader->at_end)

@@ -71,22 +71,21 @@ static void count_operations(const struct recording *recording, struct crashtest
 }
 
 /* As in `sh test.sh`, where the script lies in the user's directory and not in the recorded one. */
-static void warn_of_missed_file(struct session *session)
+static bool warn_of_missed_file(struct session *session)
 {
-    if (session->result->operations)
-        return;
     for (char *const *word = session->options->command + 1; *word; word++) {
         struct stat status;
         if (**word == '/' || stat(*word, &status) != 0 || !S_ISREG(status.st_mode))
             continue;
         redoubt_error text;
         error_format(&text, REDOUBT_OK,
-                     "the command does not run in the current directory. If it needs %s from "
-                     "there, give the absolute path",
+                     "the command wrote nothing. It does not run in the current directory: if it "
+                     "needs %s from there, give the absolute path",
                      *word);
         warn(session, text.message);
-        return;
+        return true;
     }
+    return false;
 }
 
 static int record(struct session *session)
@@ -111,9 +110,9 @@ static int record(struct session *session)
         error_format(&text, REDOUBT_OK, "the command ");
         ending_append(ending, &text);
         warn(session, text.message);
-        warn_of_missed_file(session);
     }
-    if (session->result->operations == 0)
+    if (session->result->operations == 0 &&
+        (ending_is_success(ending) || !warn_of_missed_file(session)))
         warn(session, "the command wrote nothing in the directory, so there is nothing to crash. "
                       "It starts in that directory: give it relative paths");
     if (ending->left_processes)

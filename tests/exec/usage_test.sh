@@ -79,4 +79,18 @@ test_a_closed_stream_is_an_error_and_no_file_takes_its_place() {
     exits 0 redoubt verify db
 }
 
+test_the_first_of_two_limits_ends_a_campaign() {
+    exits 0 redoubt campaign --runs 1000000000 --duration 100ms --jobs 1 --out timed
+    exits 0 redoubt report timed
+    exits 3 redoubt campaign --runs 1000000000 --duration 100ms --jobs 1 --shard 1/2
+}
+
+test_every_exhaustive_workload_has_a_commit_to_lose() {
+    local shard
+    for shard in 1 2 3 4; do
+        exits 1 redoubt campaign --exhaustive --sync off --shard $shard/4 --shrink 0
+        has out 'VIOLATION lost-commit'
+    done
+}
+
 run_tests

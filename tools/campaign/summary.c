@@ -166,6 +166,8 @@ static void print_text(const struct result *result)
     print_failpoints(tally);
     if (result->recipe.mode == MODE_KILL)
         puts("A kill leaves the page cache intact, so this mode does not test power loss.");
+    if (result->recipe.exhaustive && !tally->runs && tally->crashes)
+        puts("It was stopped before it had exhausted any workload.");
     for (size_t i = 0; i < result->finding_count; i++)
         print_finding(&result->findings[i]);
     if (tally->violations)

@@ -1,5 +1,6 @@
 #include "tools/cli/cli.h"
 
+#include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
@@ -56,6 +57,12 @@ int cli_fail(const redoubt_error *error)
     default:
         return CLI_UNABLE;
     }
+}
+
+int cli_fail_reading(const redoubt_error *error)
+{
+    int exit_status = cli_fail(error);
+    return error->system_errno == EACCES ? CLI_USAGE : exit_status;
 }
 
 bool cli_is_near(const char *typed, size_t size, const char *name)

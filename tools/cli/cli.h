@@ -73,6 +73,9 @@ int cli_misuse(const struct cli_command *command, const char *format, ...) PRINT
 /* Prints the error. Returns the exit status that fits it. */
 int cli_fail(const redoubt_error *error);
 
+/* The same for a command that only reads, where a lack of permission is unreadable input. */
+int cli_fail_reading(const redoubt_error *error);
+
 /* Whether `typed` looks like a slip for `name`: a start of it, or one edit away. */
 bool cli_is_near(const char *typed, size_t size, const char *name);
 

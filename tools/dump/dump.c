@@ -1,17 +1,10 @@
 #include "tools/dump/dump.h"
 
-#include <errno.h>
 #include <signal.h>
 #include <stdio_ext.h>
 #include <unistd.h>
 
 #include "tools/cli/cli.h"
-
-static int fail_to_open(const redoubt_error *error)
-{
-    int exit_status = cli_fail(error);
-    return error->system_errno == EACCES ? CLI_USAGE : exit_status;
-}
 
 static int show(struct dump *dump, enum dump_view view, struct env *env)
 {
@@ -21,14 +14,14 @@ static int show(struct dump *dump, enum dump_view view, struct env *env)
                                                                    [DUMP_HTML] = dump_html};
     redoubt_error error;
     if (log_input_open(env, dump->path, &dump->input, &error) != REDOUBT_OK)
-        return fail_to_open(&error);
+        return cli_fail_reading(&error);
     if (dump->input.warning.status != REDOUBT_OK)
         cli_message("%.*s\nThe log is read without what that file knows of it.",
                     (int)strcspn(dump->input.warning.message, "\n"), dump->input.warning.message);
     if (views[view](dump, &error) == REDOUBT_OK)
         return dump_conclude(dump);
     fflush(stdout);
-    return view == DUMP_HTML ? cli_fail(&error) : fail_to_open(&error);
+    return view == DUMP_HTML ? cli_fail(&error) : cli_fail_reading(&error);
 }
 
 static int run(const struct cli_command *command, int argc, char **argv)

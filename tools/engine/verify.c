@@ -106,7 +106,7 @@ static int run(const struct cli_command *command, int argc, char **argv)
     redoubt_error error;
     int status = database_check(operands.items[0], cache_size, &report, &error);
     if (status != REDOUBT_OK && status != REDOUBT_CORRUPT)
-        return cli_fail(&error);
+        return cli_fail_reading(&error);
     if (json)
         print_json(&report, &problems);
     else if (report.problems)

@@ -219,6 +219,12 @@ static void show_progress(struct campaign *campaign, const struct finding *shrin
     campaign->options->progress(&tally, seconds_so_far(campaign), shrinking);
 }
 
+static bool time_is_up(const struct campaign *campaign)
+{
+    uint64_t duration_ns = campaign->options->duration_ns;
+    return duration_ns && clock_now_ns() - campaign->start_ns >= duration_ns;
+}
+
 static void oversee(struct campaign *campaign)
 {
     const struct campaign_options *options = campaign->options;
@@ -236,8 +242,7 @@ static void oversee(struct campaign *campaign)
         if (!alive)
             return;
         (void)poll(exits, jobs, TICK_MS);
-        if (*options->interrupted ||
-            (options->duration_ns && clock_now_ns() - campaign->start_ns >= options->duration_ns))
+        if (*options->interrupted || time_is_up(campaign))
             campaign->board->stopping = true;
         for (size_t job = 0; job < jobs; job++)
             if (exits[job].revents)
@@ -344,8 +349,10 @@ static int conduct(struct campaign *campaign, struct result *result, redoubt_err
         scratch_remove(campaign->scratch);
     *result = board->result;
     result->seconds = seconds_so_far(campaign);
-    result->complete =
-        !board->trouble.status && (!options->runs || result->tally.runs == campaign->shard_runs);
+    /* Whichever limit comes first ends it, but a shard owes all its runs to the merger. */
+    bool timed_out = time_is_up(campaign) && !*options->interrupted && options->shard_count == 1;
+    result->complete = !board->trouble.status &&
+                       (!options->runs || timed_out || result->tally.runs == campaign->shard_runs);
     TRY(work_up_all(campaign, result, error));
     return board->trouble.status ? error_copy(error, &board->trouble) : REDOUBT_OK;
 }

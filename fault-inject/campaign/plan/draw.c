@@ -102,6 +102,29 @@ static void draw_chore(struct draw *draw, struct plan_txn *txn)
     plan_add_op(txn, op);
 }
 
+static bool keeps_a_write(const struct plan_txn *txn)
+{
+    bool writes = false;
+    for (size_t i = 0; i < txn->ops.count; i++) {
+        enum op_kind kind = txn->ops.items[i].kind;
+        if (kind == OP_ROLLBACK)
+            return false;
+        writes |= kind == OP_PUT || kind == OP_TRANSFER || kind == OP_EXTEND_LIST ||
+                  kind == OP_EXTEND_RANGE;
+    }
+    return writes;
+}
+
+/* An exhaustive run is too costly to spend on a workload that never commits a change. */
+static void draw_writer(struct draw *draw, struct plan_txn *txn)
+{
+    for (unsigned tries = 0; tries < 100 && !keeps_a_write(txn); tries++) {
+        txn->flags = 0;
+        txn->ops.count = 0;
+        draw->plan->workload->draw_txn(draw, txn);
+    }
+}
+
 void draw_txns(struct draw *draw, struct round *round)
 {
     uint32_t count = draw->recipe->exhaustive ? 6
@@ -112,6 +135,10 @@ void draw_txns(struct draw *draw, struct round *round)
     for (uint32_t i = 0; i < count; i++) {
         struct plan_txn *txn = plan_add_txn(draw->plan, round);
         txn->client = draw_below(draw, clients);
+        if (draw->recipe->exhaustive && i % 3 == 0) {
+            draw_writer(draw, txn);
+            continue;
+        }
         if (draw_percent(draw, 8)) {
             txn->end = END_NONE;
             txn->client = draw_below(draw, clients + 1);

@@ -17,12 +17,14 @@ int data_view_open(struct data_view *view, struct env *env, const char *dir, boo
     *view = (struct data_view){dir, .unreadable = map_of(env, sizeof(uint64_t))};
     TRY(env_join_path(path, dir, DATA_NAME, error));
     TRY(env_kind(env, dir, &kind, error));
-    if (kind == ENV_DIRECTORY)
-        TRY(env_kind(env, path, &kind, error));
-    else
-        kind = ENV_ABSENT;
-    if (kind != ENV_REGULAR)
+    if (kind != ENV_DIRECTORY)
         return error_set(error, REDOUBT_NO_DATABASE, "there is no database at %s", dir);
+    TRY(env_kind(env, path, &kind, error));
+    if (kind != ENV_REGULAR)
+        return error_set(error, REDOUBT_NO_DATABASE,
+                         "there is no database at %s: it has no data file.\n"
+                         "One that was lost is rebuilt with redoubt restore.",
+                         dir);
     TRY(env_open(env, path, exclusive ? ENV_WRITE : ENV_READ, &view->data.file, error));
     int status = exclusive ? env_lock(view->data.file, true, LOCK_PATIENCE_NS, error) : REDOUBT_OK;
     if (status == REDOUBT_BUSY)
