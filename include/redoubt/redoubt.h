@@ -24,6 +24,16 @@
  * Functions return REDOUBT_OK or another redoubt_status. On failure they describe it in *error,
  * unless that is NULL. REDOUBT_NOT_FOUND and REDOUBT_PENDING are answers rather than failures, and
  * leave *error alone. Keys sort as by memcmp(), the shorter first.
+ *
+ * The usual order of calls
+ *
+ * redoubt_open(); then for each transaction redoubt_begin(), gets, puts and cursors, and
+ * redoubt_commit() or redoubt_abort(); at last redoubt_close(). A new database has no table: make
+ * one with redoubt_table_create() before the first put. redoubt_rollback() goes back to a
+ * savepoint, and does not end the transaction.
+ *
+ * Beside this header, media.h has backup and restore; coordinator.h, xa.h and postgres.h have
+ * transactions that span several stores.
  */
 #ifndef REDOUBT_REDOUBT_H
 #define REDOUBT_REDOUBT_H
