@@ -6,8 +6,8 @@
 #include "txn/records/types.h"
 
 #define WINDOW_RECORDS 16
-#define MAX_READ_AHEAD_PAGES 131072u /* more would only push the first out of the system's cache   \
-                                      */
+/* More would only push the first out of the system's cache. */
+#define MAX_READ_AHEAD_PAGES 131072u
 #define MAX_GAP_PAGES 4u
 
 static int apply(struct engine *engine, const struct record *record, unsigned part,

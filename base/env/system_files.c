@@ -12,6 +12,8 @@
 #include <sys/uio.h>
 #include <unistd.h>
 
+#define READ_AHEAD_STEP (UINT64_C(512) * 1024)
+
 static int result_of(int returned)
 {
     return returned < 0 ? -errno : 0;
@@ -104,8 +106,13 @@ static int file_truncate(struct env_file *file, uint64_t size)
 static int file_advise(struct env_file *file, enum env_advice advice, uint64_t offset,
                        uint64_t size)
 {
-    return -posix_fadvise(system_fd(file), (off_t)offset, (off_t)size,
-                          advice == ENV_DROP_CACHE ? POSIX_FADV_DONTNEED : POSIX_FADV_WILLNEED);
+    if (advice == ENV_DROP_CACHE)
+        return -posix_fadvise(system_fd(file), (off_t)offset, (off_t)size, POSIX_FADV_DONTNEED);
+    /* The kernel cuts a request down to what the device takes at once. */
+    for (uint64_t done = 0; done < size; done += READ_AHEAD_STEP)
+        (void)posix_fadvise(system_fd(file), (off_t)(offset + done),
+                            (off_t)MIN(size - done, READ_AHEAD_STEP), POSIX_FADV_WILLNEED);
+    return 0;
 }
 
 static int file_lock(struct env_file *file, bool exclusive)

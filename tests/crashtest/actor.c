@@ -31,7 +31,7 @@ static int do_open(char **words)
     static const struct {
         const char *name;
         int flag;
-    } flags[] = {{"append", O_APPEND}, {"dsync", O_DSYNC},   {"osync", O_SYNC},
+    } flags[] = {{"append", O_APPEND}, {"dsync", O_DSYNC},  {"osync", O_SYNC},
                  {"direct", O_DIRECT}, {"create", O_CREAT}, {"tmpfile", O_TMPFILE}};
     int all = strstr(words[1], "read") ? O_RDONLY : O_RDWR;
     for (size_t i = 0; i < sizeof flags / sizeof *flags; i++)
@@ -56,7 +56,8 @@ static int do_page(char **words)
 
 static int do_durable_page(char **words)
 {
-    return (int)pwritev2(fd, &(struct iovec){page_of(words[1]), PAGE}, 1, number(words[0]), RWF_DSYNC);
+    return (int)pwritev2(fd, &(struct iovec){page_of(words[1]), PAGE}, 1, number(words[0]),
+                         RWF_DSYNC);
 }
 
 /* OFFSET LETTER plain|dsync|linked */
@@ -74,7 +75,8 @@ static int do_ring(char **words)
     }
     int result = 0;
     struct io_uring_cqe *done;
-    for (int left = io_uring_submit(&ring); left > 0 && io_uring_wait_cqe(&ring, &done) == 0; left--) {
+    for (int left = io_uring_submit(&ring); left > 0 && io_uring_wait_cqe(&ring, &done) == 0;
+         left--) {
         result = done->res < 0 ? -1 : result;
         io_uring_cqe_seen(&ring, done);
     }
@@ -150,12 +152,12 @@ static const struct {
     int count;
     int (*act)(char **words);
 } verbs[] = {
-    {"open", 2, do_open},   {"put", 2, do_put},
-    {"page", 2, do_page},   {"durable-page", 2, do_durable_page},
-    {"ring", 3, do_ring},   {"store", 2, do_store},
-    {"msync", 2, do_msync}, {"link", 1, do_link},
-    {"copy", 1, do_copy},   {"exchange", 2, do_exchange},
-    {"say", 1, do_say},     {"fsync", 0, do_fsync},
+    {"open", 2, do_open},       {"put", 2, do_put},
+    {"page", 2, do_page},       {"durable-page", 2, do_durable_page},
+    {"ring", 3, do_ring},       {"store", 2, do_store},
+    {"msync", 2, do_msync},     {"link", 1, do_link},
+    {"copy", 1, do_copy},       {"exchange", 2, do_exchange},
+    {"say", 1, do_say},         {"fsync", 0, do_fsync},
     {"threads", 2, do_threads},
 };
 

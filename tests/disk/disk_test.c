@@ -42,7 +42,8 @@ static void sketch(const struct disk *disk, char *text)
         text += sprintf(text, "%s%s=", i ? " " : "", entry.name);
         char last = '\0', part[64];
         size_t size;
-        for (uint64_t at = 0; (size = disk_read(disk, entry.node, part, sizeof part, at)); at += size) {
+        for (uint64_t at = 0; (size = disk_read(disk, entry.node, part, sizeof part, at));
+             at += size) {
             char letter = (char)(memcmp(part, part + 1, size - 1) ? '?' : part[0] ? part[0] : '0');
             if (letter != last)
                 *text++ = last = letter;
@@ -315,7 +316,8 @@ static void act_at_random(struct disk *disk, struct rng *rng)
     else if (choice == 0)
         disk_sync(disk, rng_one_in(rng, 2) ? at.node : at.directory);
     else if (choice < 4)
-        (choice == 1 ? disk_exchange : disk_rename)(disk, at.directory, at.name, to.directory, to.name);
+        (choice == 1 ? disk_exchange : disk_rename)(disk, at.directory, at.name, to.directory,
+                                                    to.name);
     else if (choice == 4)
         (rng_one_in(rng, 2) ? disk_unlink : disk_rmdir)(disk, at.directory, at.name);
     else if (choice == 5)
@@ -406,9 +408,9 @@ static void enumerate(const struct disk *disk, struct disk_plan *plan, size_t in
     for (uint64_t mask = 0; mask < UINT64_C(1) << step->units; mask++)
         for (unsigned growth = 0; growth < (disk_op_grows(step->op) ? 3u : 1u); growth++)
             for (unsigned garbage = 0; garbage < (mask ? garbages : 1); garbage++) {
-                step->fate = (struct disk_fate){mask ? DISK_LOSE_MASK : DISK_KEEP,
-                                                (enum disk_growth)growth,
-                                                (enum disk_garbage)garbage, mask};
+                step->fate =
+                    (struct disk_fate){mask ? DISK_LOSE_MASK : DISK_KEEP, (enum disk_growth)growth,
+                                       (enum disk_garbage)garbage, mask};
                 enumerate(disk, plan, index + 1, states);
             }
 }
@@ -477,7 +479,8 @@ START_TEST(content_that_refers_to_a_file_reads_like_a_plain_array)
             offset = rng_below(&rng, sizeof wanted - size);
             at = rng_below(&rng, sizeof source - size);
         }
-        content_write(&content, (struct content_source){CONTENT_FILE, fileno(file), at}, size, offset);
+        content_write(&content, (struct content_source){CONTENT_FILE, fileno(file), at}, size,
+                      offset);
         memcpy(wanted + offset, source + at, size);
         offset += size;
         at += size;
@@ -492,4 +495,19 @@ START_TEST(content_that_refers_to_a_file_reads_like_a_plain_array)
 }
 END_TEST
 
-TESTS("disk", an_overwrite_tears_at_the_grain_of_the_model,only_hostile_harms_the_neighbours_in_a_sector,a_block_holds_one_of_its_versions_and_never_a_mix,appends_leave_a_prefix_until_posix_lets_the_size_lead,under_ordered_new_data_follows_its_truncation,directory_operations_keep_their_order_until_posix,a_rename_over_a_file_waits_for_the_data_until_posix,a_rename_between_directories_is_settled_by_either,a_range_sync_settles_its_pages_alone,a_failed_sync_drops_pages_that_stay_readable_for_a_while,damage_reaches_the_durable_bytes_of_one_clone,a_loss_drags_along_what_follows_it_and_the_plan_says_so,impossible_operations_fail_as_system_calls_do,the_nodes_of_removed_files_are_used_again,keeping_everything_gives_the_live_tree_and_a_state_can_carry_on,bytes_that_a_range_sync_returned_for_survive_any_crash,each_model_allows_every_state_of_the_one_before,content_that_refers_to_a_file_reads_like_a_plain_array)
+TESTS("disk", an_overwrite_tears_at_the_grain_of_the_model,
+      only_hostile_harms_the_neighbours_in_a_sector,
+      a_block_holds_one_of_its_versions_and_never_a_mix,
+      appends_leave_a_prefix_until_posix_lets_the_size_lead,
+      under_ordered_new_data_follows_its_truncation,
+      directory_operations_keep_their_order_until_posix,
+      a_rename_over_a_file_waits_for_the_data_until_posix,
+      a_rename_between_directories_is_settled_by_either, a_range_sync_settles_its_pages_alone,
+      a_failed_sync_drops_pages_that_stay_readable_for_a_while,
+      damage_reaches_the_durable_bytes_of_one_clone,
+      a_loss_drags_along_what_follows_it_and_the_plan_says_so,
+      impossible_operations_fail_as_system_calls_do, the_nodes_of_removed_files_are_used_again,
+      keeping_everything_gives_the_live_tree_and_a_state_can_carry_on,
+      bytes_that_a_range_sync_returned_for_survive_any_crash,
+      each_model_allows_every_state_of_the_one_before,
+      content_that_refers_to_a_file_reads_like_a_plain_array)

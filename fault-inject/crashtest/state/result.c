@@ -114,8 +114,10 @@ void crashtest_write_json(FILE *out, const struct crashtest_options *options,
     json_put_uint(&json, "violations", result->violations);
     json_put_uint(&json, "unexplained", result->unexplained);
     json_put_real(&json, "seconds", (double)result->duration_ns / SECOND_NS);
-    json_put_uint(&json, "own_us_per_state", result->own_ns / MICROSECOND_NS / MAX(result->states, 1));
-    json_put_uint(&json, "us_per_check", result->check_ns / MICROSECOND_NS / MAX(result->checks, 1));
+    json_put_uint(&json, "own_us_per_state",
+                  result->own_ns / MICROSECOND_NS / MAX(result->states, 1));
+    json_put_uint(&json, "us_per_check",
+                  result->check_ns / MICROSECOND_NS / MAX(result->checks, 1));
     json_put_uint(&json, "operations", result->operations);
     json_put_uint(&json, "syncs", result->syncs);
     json_put_uint(&json, "bytes_written", result->bytes_written);

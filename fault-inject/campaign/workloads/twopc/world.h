@@ -27,8 +27,8 @@
 #define LOCK_TIMEOUT_NS (20 * MILLISECOND_NS)
 #define CALL_TIMEOUT_NS (50 * MILLISECOND_NS)
 #define LONGEST_DELAY_NS (150 * MILLISECOND_NS)
-#define ORPHAN_NS (250 * MILLISECOND_NS) /* a bank rolls back an open branch that idles this long  \
-                                          */
+/* A bank rolls back an open branch that idles this long. */
+#define ORPHAN_NS (250 * MILLISECOND_NS)
 
 enum leg_state {
     LEG_NEW,
