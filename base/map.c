@@ -47,7 +47,7 @@ static bool grow(struct map *map)
     struct map old = *map;
     size_t capacity = old.capacity ? 2 * old.capacity : 16, slot_size = 8 * map->slot_words;
     VECTOR(uint64_t) words = {0};
-    if (!vector_reserve(map->env, &words, capacity * map->slot_words))
+    if (!vector_reserve(map->env, &words, capacity * map->slot_words) || !words.items)
         return false;
     map->slots = memset(words.items, 0, capacity * slot_size);
     map->capacity = capacity;

@@ -19,7 +19,7 @@ struct descent {
     bool has_floor;
 };
 
-int descend(const struct tree *tree, struct descent *descent, struct frame **frame,
+int descend(const struct tree *tree, struct descent *descent, struct frame **found,
             redoubt_error *error);
 
 /* Which child of a branch holds `key`. */

@@ -98,7 +98,7 @@ enum buffer_mode {
 };
 
 int buffer_open(struct wal *wal, const struct page_file *data, struct doublewrite *doublewrite,
-                const struct buffer_config *config, struct buffer **buffer, redoubt_error *error);
+                const struct buffer_config *config, struct buffer **opened, redoubt_error *error);
 int buffer_start(struct buffer *buffer, redoubt_error *error);
 void buffer_close(struct buffer *buffer); /* writes nothing; NULL is allowed */
 
@@ -121,8 +121,8 @@ static inline void buffer_leave(struct buffer *buffer)
         buffer_give_seat(buffer);
 }
 
-/* *frame is NULL after a failure. */
-int buffer_fix(struct buffer *buffer, uint32_t number, enum buffer_mode mode, struct frame **frame,
+/* *fixed is NULL after a failure. */
+int buffer_fix(struct buffer *buffer, uint32_t number, enum buffer_mode mode, struct frame **fixed,
                redoubt_error *error);
 
 /*

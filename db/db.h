@@ -8,7 +8,7 @@
 struct engine;
 
 /* redoubt_open() with every knob, and on any env. A given env stays the caller's. */
-int db_open(const char *path, const struct engine_config *config, redoubt_db **db,
+int db_open(const char *path, const struct engine_config *wanted, redoubt_db **opened,
             redoubt_error *error);
 
 /* redoubt_options_set() on a plain struct. config->log_dir keeps pointing at `value`. */

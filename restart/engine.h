@@ -22,7 +22,7 @@ struct engine {
 };
 
 /* config->env must be set. */
-int engine_open(const char *dir, const struct engine_config *config, struct engine **engine,
+int engine_open(const char *dir, const struct engine_config *config, struct engine **opened,
                 redoubt_error *error);
 
 /* Finishes restart, writes everything out, and frees the engine whatever the result. */

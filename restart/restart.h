@@ -54,6 +54,6 @@ int restart_await(struct engine *engine, enum restart_stage stage, redoubt_error
 
 /* redo.c */
 int redo_all(struct engine *engine, redoubt_error *error);
-int redo_one_page(void *engine, struct frame *frame, redoubt_error *error);
+int redo_one_page(void *context, struct frame *frame, redoubt_error *error);
 
 #endif

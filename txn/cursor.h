@@ -4,7 +4,7 @@
 
 #include "txn/txn.h"
 
-int cursor_open(redoubt_txn *txn, const char *table, redoubt_cursor **cursor, redoubt_error *error);
+int cursor_open(redoubt_txn *txn, const char *name, redoubt_cursor **opened, redoubt_error *error);
 void cursor_close(redoubt_cursor *cursor);
 int cursor_seek(redoubt_cursor *cursor, enum redoubt_seek how, redoubt_bytes target,
                 redoubt_bytes *key, redoubt_bytes *value, redoubt_error *error);

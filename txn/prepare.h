@@ -31,7 +31,7 @@ int txn_snapshot(struct txn_manager *manager, struct blob *entries, uint64_t *ne
  * back claimed. One with more than `relock_limit` records locks whole groups of tables instead.
  */
 int txn_revive(struct txn_manager *manager, const struct txn_entry *entry, uint32_t relock_limit,
-               redoubt_txn **txn, redoubt_error *error);
+               redoubt_txn **revived, redoubt_error *error);
 
 /* Releases a revived loser's locks and its claim. */
 void txn_bury(redoubt_txn *txn);

@@ -13,7 +13,7 @@
 #define ESCALATION_PATIENCE 16
 
 /* The entry for a name, taking no lock and looking nothing up. */
-int txn_table_named(redoubt_txn *txn, redoubt_bytes name, struct txn_table **table,
+int txn_table_named(redoubt_txn *txn, redoubt_bytes name, struct txn_table **found,
                     redoubt_error *error);
 
 /* Locks the table and finds its root. REDOUBT_NO_TABLE if it has none. */

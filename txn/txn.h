@@ -93,7 +93,7 @@ struct redoubt_txn {
 };
 
 int txn_manager_open(struct store *store, const struct txn_config *config, uint64_t next_id,
-                     struct txn_manager **manager, redoubt_error *error);
+                     struct txn_manager **opened, redoubt_error *error);
 void txn_manager_close(struct txn_manager *manager); /* frees what is left; NULL is allowed */
 
 /* With the registry's mutex. */
@@ -103,7 +103,8 @@ static inline bool txn_any_open(const struct txn_manager *manager)
 }
 
 /* life.c. Commit and abort free the transaction. */
-int txn_begin(struct txn_manager *manager, unsigned flags, redoubt_txn **txn, redoubt_error *error);
+int txn_begin(struct txn_manager *manager, unsigned flags, redoubt_txn **begun,
+              redoubt_error *error);
 /* With `ticket` it does not wait, and *ticket is the LSN that must become durable. */
 int txn_commit(redoubt_txn *txn, uint64_t *lsn, uint64_t *ticket, redoubt_error *error);
 int txn_abort(redoubt_txn *txn, redoubt_error *error);

@@ -101,7 +101,7 @@ static int look_up(struct overlay *overlay, const char *path, struct content **c
     if (name)
         return (*content = name->content) ? 0 : -ENOENT;
     struct env_file *file;
-    uint64_t size;
+    uint64_t size = 0;
     int result = open_real(overlay, path, &file);
     if (result == 0)
         result = overlay->real->ops->size(file, &size);

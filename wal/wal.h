@@ -75,7 +75,7 @@ int wal_settle(struct wal_source *source, redoubt_error *error);
 
 /* Resumes at `end`, where a reader of `source` (the directory `dir`) stopped. Cuts a torn tail. */
 int wal_open(const struct wal_source *source, const char *dir, const struct wal_end *end,
-             const struct wal_config *config, struct wal **wal, redoubt_error *error);
+             const struct wal_config *config, struct wal **opened, redoubt_error *error);
 
 /* Starts the background threads. Without them the log still works, all in its callers. */
 int wal_start(struct wal *wal, redoubt_error *error);

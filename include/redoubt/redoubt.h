@@ -16,7 +16,7 @@
  *   unless "lock_timeout" is set.
  * - After a failed write or sync the handle fails for good, and every call returns that error.
  *   Close it and open the database again. Nothing that was acknowledged is lost. A commit that
- *   returned REDOUBT_IO or REDOUBT_FULL may or may not have happened.
+ *   returned that error may or may not have happened.
  * - The library never prints, exits or installs signal handlers.
  *
  * Conventions
