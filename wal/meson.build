@@ -1,5 +1,6 @@
 engine_sources += files(
   'format.c',
+  'gather.c',
   'lookup.c',
   'reader.c',
   'segments.c',

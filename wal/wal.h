@@ -14,6 +14,7 @@
 #ifndef WAL_WAL_H
 #define WAL_WAL_H
 
+#include "wal/gather.h"
 #include "wal/reader.h"
 #include "wal/segments.h"
 
@@ -45,6 +46,7 @@ struct wal {
         _Atomic uint32_t word;
         bool sleepers;
     } groups[2];
+    struct wal_gathering gathering;
     _Atomic int event; /* an eventfd, or -1 */
 
     _Alignas(64) _Atomic uint64_t durable_lsn;

@@ -124,11 +124,23 @@ static void kick_workers(struct wal *wal, uint64_t lsn, uint64_t next_lsn)
 static int lead_flush(struct wal *wal, redoubt_error *error)
 {
     uint64_t lsn = wal->durable_lsn;
-    if (lsn == wal->open_lsn)
-        seal(wal);
-    uint64_t next_lsn = wal_next_flush(&wal->identity, lsn + load_u32(ring_at(wal, lsn)));
     uint64_t group = ++wal->flushes;
     wal->flushing = true;
+    if (lsn == wal->open_lsn && gather_is_worthwhile(&wal->gathering)) {
+        wal->flushing_end_lsn = UINT64_MAX;
+        wal_unlock(wal);
+        failpoint(wal->env, FP_WAL_FLUSH_GATHER);
+        gather_wait(&wal->gathering, wal->env);
+        wal_lock(wal);
+        if (wal->failed) {
+            wal_unlock(wal);
+            return error_nonzero(wal_check(wal, error));
+        }
+    }
+    if (lsn == wal->open_lsn)
+        seal(wal);
+    gather_depart(&wal->gathering, wal->env);
+    uint64_t next_lsn = wal_next_flush(&wal->identity, lsn + load_u32(ring_at(wal, lsn)));
     wal->flushing_end_lsn = next_lsn;
     wal_unlock(wal);
 
@@ -140,6 +152,7 @@ static int lead_flush(struct wal *wal, redoubt_error *error)
     wal_lock(wal);
     wal->durable_lsn = next_lsn;
     wal->flushing = false;
+    gather_return(&wal->gathering, wal->env);
     bool followers = stir(wal, group), successors = stir(wal, group + 1);
     wal->groups[group % 2].sleepers = false;
     wal_unlock(wal);
@@ -165,9 +178,11 @@ static void follow_flush(struct wal *wal, uint64_t lsn)
 
 int wal_force(struct wal *wal, uint64_t lsn, redoubt_error *error)
 {
-    while (!wal_is_durable(wal, lsn)) {
+    for (bool first = true; !wal_is_durable(wal, lsn); first = false) {
         TRY(wal_check(wal, error));
         wal_lock(wal);
+        if (first && lsn >= wal->open_lsn)
+            gather_arrive(&wal->gathering);
         ASSERT(wal_is_durable(wal, lsn) || lsn <= relaxed_load(&wal->last_lsn));
         if (wal_is_durable(wal, lsn) || wal->failed)
             wal_unlock(wal);
