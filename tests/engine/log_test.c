@@ -95,6 +95,29 @@ START_TEST(a_copy_of_a_flush_in_another_place_is_not_log)
 }
 END_TEST
 
+START_TEST(records_of_two_attempts_at_one_flush_do_not_make_a_whole_one)
+{
+    struct engine_config config = tiny_config();
+    redoubt_db *db = open_db(&config);
+    uint64_t commit_lsn = commit_one(db, "a", "1");
+    db_abandon(db);
+    off_t start = (off_t)(commit_lsn / 512 * 512 + WAL_FLUSH_HEADER_SIZE);
+    ssize_t size = (off_t)commit_lsn - start;
+    uint8_t first_attempt[512];
+    int fd = open(FIRST_SEGMENT, O_RDWR);
+    ck_assert(pread(fd, first_attempt, size, start) == size);
+    damage(FIRST_SEGMENT, commit_lsn);
+    db = open_db(&config);
+    ck_assert_uint_eq(commit_one(db, "a", "2"), commit_lsn);
+    db_abandon(db);
+    ck_assert(pwrite(fd, first_attempt, size, start) == size && close(fd) == 0);
+    db = open_db(&config);
+    ck_assert(db_engine(db)->restart.report.torn_tail);
+    expect_one(db, "a", NULL);
+    OK(redoubt_close(db, &failure));
+}
+END_TEST
+
 static void write_much(redoubt_db *db, unsigned transactions)
 {
     char key[16], value[301] = {0};
@@ -154,5 +177,7 @@ END_TEST
 TESTS("log", a_torn_tail_is_cut_and_never_comes_back,
       damage_that_later_records_prove_durable_is_refused_by_file_and_offset,
       damage_to_the_last_flush_is_refused_if_a_written_page_depends_on_it,
-      a_copy_of_a_flush_in_another_place_is_not_log, a_missing_segment_is_not_the_end_of_the_log,
+      a_copy_of_a_flush_in_another_place_is_not_log,
+      records_of_two_attempts_at_one_flush_do_not_make_a_whole_one,
+      a_missing_segment_is_not_the_end_of_the_log,
       checkpoints_keep_the_log_bounded_across_two_to_the_32)
