@@ -5,15 +5,15 @@ engine_sources += files(
   'env/system_files.c',
   'env/uring.c',
   'error.c',
-  'escape.c',
   'hash.c',
   'map.c',
-  'timestamp.c',
-  'units.c',
+  'text/escape.c',
+  'text/timestamp.c',
+  'text/units.c',
   'vector.c',
 )
 toolkit_sources += files(
   'failpoint.c',
-  'json.c',
-  'text.c',
+  'text/json.c',
+  'text/text.c',
 )

@@ -1,6 +1,6 @@
 # The programs behind bench/run. With -Dbench=auto, a peer that is not installed is left out.
 bench_common = static_library('bench-common',
-  '../base/error.c', '../base/units.c',
+  '../base/error.c', '../base/text/units.c',
   'driver/clients.c', 'driver/common.c', 'driver/latency.c', 'driver/main.c', 'driver/options.c',
   'driver/table.c', 'driver/workload.c',
   c_args: source_args,

@@ -10,7 +10,7 @@
 #ifndef BTREE_BTREE_H
 #define BTREE_BTREE_H
 
-#include "btree/change.h"
+#include "btree/records/change.h"
 
 struct key_buffer {
     size_t size;

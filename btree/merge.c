@@ -1,7 +1,7 @@
 /* Merging sparse pages, and lowering a tree by a level. */
 #include "base/failpoint.h"
 #include "btree/descend.h"
-#include "btree/space.h"
+#include "btree/pages/space.h"
 
 /* Leaves some room unless one side is empty, so that the next insert does not split it again. */
 static bool worth_merging(const uint8_t *left, const uint8_t *right, uint32_t separator_size,

@@ -1,6 +1,6 @@
 /* Point reads and seeks. */
 #include "btree/descend.h"
-#include "btree/overflow.h"
+#include "btree/pages/overflow.h"
 
 static int get(const struct tree *tree, redoubt_bytes key, struct blob *value, uint32_t *number,
                redoubt_error *error)

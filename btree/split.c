@@ -1,7 +1,7 @@
 /* Splitting pages, and growing a tree by a level. */
 #include "base/failpoint.h"
 #include "btree/descend.h"
-#include "btree/space.h"
+#include "btree/pages/space.h"
 
 /* A page that lacks room. */
 struct need {

@@ -2,7 +2,7 @@
 #ifndef BTREE_STORE_H
 #define BTREE_STORE_H
 
-#include "btree/node.h"
+#include "btree/pages/node.h"
 #include "buffer/buffer.h"
 
 /* Pages 0 to 2 never enter the cache: restart/data_file.h. */

@@ -1,9 +1,9 @@
 /* Writing pairs and making trees, and the undo of both. */
 #include "base/failpoint.h"
 #include "btree/descend.h"
-#include "btree/garbage.h"
-#include "btree/overflow.h"
-#include "btree/space.h"
+#include "btree/pages/garbage.h"
+#include "btree/pages/overflow.h"
+#include "btree/pages/space.h"
 
 /* What an attempt on a leaf leaves to be done once its latch is gone. */
 struct aftermath {

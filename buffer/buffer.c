@@ -2,7 +2,7 @@
 #include "buffer/buffer.h"
 
 #include "base/failpoint.h"
-#include "base/units.h"
+#include "base/text/units.h"
 
 #define CLAIMED 0x80000000u   /* in `pins`, while a frame changes its page */
 #define UNSEATED_PAGES 16384u /* enough for more threads than a process would run */

@@ -1,7 +1,7 @@
 /* The public API: options. */
 #include <stdlib.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "db/handle.h"
 #include "txn/schemes/scheme.h"
 

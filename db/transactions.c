@@ -1,5 +1,5 @@
 /* The public API: a transaction's life, tickets, and two-phase commit. */
-#include "base/units.h"
+#include "base/text/units.h"
 #include "db/handle.h"
 #include "txn/prepare.h"
 #include "txn/tables.h"

@@ -1,6 +1,6 @@
 #include "restart/config.h"
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "txn/schemes/scheme.h"
 
 struct engine_config engine_config_default(void)

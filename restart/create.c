@@ -2,8 +2,8 @@
 
 #include <errno.h>
 
-#include "base/escape.h"
 #include "base/failpoint.h"
+#include "base/text/escape.h"
 #include "restart/checkpoint.h"
 #include "restart/data_file.h"
 

@@ -5,7 +5,7 @@
 #ifndef RESTART_CREATE_H
 #define RESTART_CREATE_H
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "restart/config.h"
 
 #define UNFINISHED_NAME "data.new"

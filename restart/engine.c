@@ -1,7 +1,7 @@
 #include "restart/engine.h"
 
-#include "base/escape.h"
 #include "base/failpoint.h"
+#include "base/text/escape.h"
 #include "restart/create.h"
 
 static int open_data_file(struct engine *engine, redoubt_error *error)

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "base/failpoint.h"
-#include "btree/garbage.h"
+#include "btree/pages/garbage.h"
 #include "restart/engine.h"
 #include "txn/prepare.h"
 

@@ -1,5 +1,5 @@
 /* Finding, creating, dropping and listing tables. */
-#include "btree/garbage.h"
+#include "btree/pages/garbage.h"
 #include "txn/schemes/scheme.h"
 #include "txn/tables.h"
 

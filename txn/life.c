@@ -1,6 +1,6 @@
 /* The registry of transactions, and how one begins and ends. */
 #include "base/failpoint.h"
-#include "btree/garbage.h"
+#include "btree/pages/garbage.h"
 #include "txn/constraints.h"
 #include "txn/cursor.h"
 #include "txn/schemes/scheme.h"

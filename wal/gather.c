@@ -1,6 +1,6 @@
 #include "wal/gather.h"
 
-#include "base/units.h"
+#include "base/text/units.h"
 
 #define MAX_WAIT_NS (500 * MICROSECOND_NS) /* it yields in a loop, so it must stay short */
 #define MAX_YIELDS 256

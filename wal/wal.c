@@ -2,7 +2,7 @@
 #include "wal/wal.h"
 
 #include "base/failpoint.h"
-#include "base/units.h"
+#include "base/text/units.h"
 
 #define SOON_NS (10 * MILLISECOND_NS)
 

@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 
 static int check(int result, const char *verb, const char *path, redoubt_error *error)
 {

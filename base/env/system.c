@@ -16,7 +16,7 @@
 #include <unistd.h>
 
 #include "base/hash.h"
-#include "base/units.h"
+#include "base/text/units.h"
 
 #define HUGE_PAGE_SIZE (2 * MIB)
 

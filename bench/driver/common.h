@@ -2,7 +2,7 @@
 #ifndef BENCH_DRIVER_COMMON_H
 #define BENCH_DRIVER_COMMON_H
 
-#include "base/units.h"
+#include "base/text/units.h"
 
 /* A run that went wrong has no figure, so every failure ends the process, with status 1. */
 _Noreturn void die(const char *format, ...) PRINTF_LIKE(1, 2);

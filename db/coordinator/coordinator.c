@@ -1,7 +1,7 @@
 /* The public API: a coordinator, its options, its participants and its heuristic damage. */
 #include "db/coordinator/coordinator.h"
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "db/handle.h"
 
 /* What the first release's redoubt_participant had. */

@@ -1,8 +1,8 @@
 /* The public API: media recovery. */
 #include <stdlib.h>
 
-#include "base/timestamp.h"
-#include "base/units.h"
+#include "base/text/timestamp.h"
+#include "base/text/units.h"
 #include "db/handle.h"
 #include "db/media/check.h"
 

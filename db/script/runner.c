@@ -15,7 +15,7 @@
 #include <stdlib.h>
 #include <time.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "db/db.h"
 #include "db/script/session.h"
 

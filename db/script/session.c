@@ -5,8 +5,8 @@
 #include <signal.h>
 #include <unistd.h>
 
-#include "base/escape.h"
 #include "base/hash.h"
+#include "base/text/escape.h"
 #include "db/db.h"
 
 FILE *session_begin_line(const struct session *session)

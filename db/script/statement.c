@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <strings.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 
 static const struct form {
     const char *name, *usage;

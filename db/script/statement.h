@@ -7,7 +7,7 @@
 #ifndef DB_SCRIPT_STATEMENT_H
 #define DB_SCRIPT_STATEMENT_H
 
-#include "base/text.h"
+#include "base/text/text.h"
 
 /* Room for the largest key and value with every byte as \xNN. */
 #define STATEMENT_MAX_LINE_SIZE (4 * (size_t)REDOUBT_MAX_VALUE_SIZE + 8192)

@@ -1,8 +1,8 @@
 #include <errno.h>
 #include <inttypes.h>
 
-#include "base/escape.h"
-#include "base/units.h"
+#include "base/text/escape.h"
+#include "base/text/units.h"
 #include "db/transfer/transfer.h"
 
 struct exporter {

@@ -18,7 +18,7 @@
 
 #include <stdio.h>
 
-#include "base/text.h"
+#include "base/text/text.h"
 
 struct transfer_totals {
     uint64_t tables, pairs;

@@ -10,7 +10,7 @@
 #ifndef FAULT_INJECT_CRASHTEST_CRASHTEST_H
 #define FAULT_INJECT_CRASHTEST_CRASHTEST_H
 
-#include "base/json.h"
+#include "base/text/json.h"
 #include "fault-inject/crashtest/record/recorder.h"
 
 #define CRASHTEST_FORMAT 1

@@ -4,7 +4,7 @@
 #include <poll.h>
 #include <unistd.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "fault-inject/crashtest/search/describe.h"
 #include "fault-inject/crashtest/session.h"
 

@@ -2,7 +2,7 @@
 #ifndef FAULT_INJECT_CRASHTEST_SESSION_H
 #define FAULT_INJECT_CRASHTEST_SESSION_H
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "fault-inject/crashtest/search/explain.h"
 
 struct session {

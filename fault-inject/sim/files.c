@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "fault-inject/sim/scheduler.h"
 
 #define SECTOR_SIZE 512

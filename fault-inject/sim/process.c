@@ -2,7 +2,7 @@
 #include <fiu-control.h>
 #include <stdlib.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "fault-inject/sim/heap.h"
 #include "fault-inject/sim/sanitizer.h"
 #include "fault-inject/sim/scheduler.h"

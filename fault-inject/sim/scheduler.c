@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 
 #define POINT_NS 100 /* what passes at each point where a switch is possible */
 #define LIVELOCK_POINTS 3000000

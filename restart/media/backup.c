@@ -7,8 +7,8 @@
  */
 #include "restart/media/media.h"
 
-#include "base/escape.h"
 #include "base/failpoint.h"
+#include "base/text/escape.h"
 #include "restart/media/archive/setting.h"
 #include "restart/media/files/staging.h"
 #include "restart/media/log/cut.h"

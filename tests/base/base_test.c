@@ -3,10 +3,10 @@
 #include <stdlib.h>
 #include <zlib.h>
 
-#include "base/escape.h"
 #include "base/map.h"
 #include "base/rng.h"
-#include "base/units.h"
+#include "base/text/escape.h"
+#include "base/text/units.h"
 
 START_TEST(checksum_equals_zlibs_at_every_size)
 {

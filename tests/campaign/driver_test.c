@@ -2,7 +2,7 @@
 #include <glob.h>
 #include <stdlib.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "fault-inject/campaign/driver/campaign.h"
 #include "fault-inject/campaign/driver/finding.h"
 #include "fault-inject/campaign/driver/shrink.h"

@@ -4,7 +4,7 @@
 #include <semaphore.h>
 #include <stdio.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "restart/engine.h"
 
 static sem_t reached, released;

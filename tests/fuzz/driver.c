@@ -11,7 +11,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "fault-inject/disk/must.h"
 #include "tests/fuzz/fuzz.h"
 

@@ -1,7 +1,7 @@
 /* Isolation where it meets durability: prepared transactions, losers and pipelined commits. */
 #include <semaphore.h>
 
-#include "btree/record.h"
+#include "btree/records/record.h"
 #include "tests/isolation/levels.h"
 
 /* It reads "read", overwrites "x", deletes "y" and inserts "z". */

@@ -3,7 +3,7 @@
 #include <errno.h>
 
 #include "base/env/sync.h"
-#include "base/units.h"
+#include "base/text/units.h"
 #include "tests/support/support.h"
 
 static struct sim *sim;

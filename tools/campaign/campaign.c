@@ -3,7 +3,7 @@
 #include <inttypes.h>
 #include <sched.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "fault-inject/campaign/media/media.h"
 #include "fault-inject/campaign/workloads/workload.h"
 #include "tools/campaign/summary.h"

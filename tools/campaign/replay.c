@@ -3,7 +3,7 @@
 #include <signal.h>
 #include <unistd.h>
 
-#include "base/escape.h"
+#include "base/text/escape.h"
 #include "fault-inject/campaign/driver/finding.h"
 #include "fault-inject/campaign/driver/sandbox.h"
 #include "fault-inject/campaign/plan/fields.h"

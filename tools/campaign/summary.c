@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "base/escape.h"
+#include "base/text/escape.h"
 #include "fault-inject/campaign/workloads/workload.h"
 #include "tools/cli/cli.h"
 

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 
 #define HELP_COLUMN 26
 #define HELP_WIDTH 80

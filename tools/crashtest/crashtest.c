@@ -1,7 +1,7 @@
 /* redoubt crashtest */
 #include <sched.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "tools/cli/cli.h"
 #include "tools/crashtest/render.h"
 #include "tools/report/report.h"

@@ -2,8 +2,8 @@
 
 #include <inttypes.h>
 
-#include "base/escape.h"
-#include "base/units.h"
+#include "base/text/escape.h"
+#include "base/text/units.h"
 
 #define OUTPUT_LINES_MAX 12
 

@@ -1,8 +1,8 @@
 #include "tools/crashtest/replay.h"
 
-#include "base/escape.h"
-#include "base/json.h"
-#include "base/units.h"
+#include "base/text/escape.h"
+#include "base/text/json.h"
+#include "base/text/units.h"
 #include "tools/cli/cli.h"
 #include "tools/crashtest/render.h"
 

@@ -3,8 +3,8 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "base/timestamp.h"
-#include "base/units.h"
+#include "base/text/timestamp.h"
+#include "base/text/units.h"
 #include "tools/cli/cli.h"
 #include "tools/dump/dump.h"
 

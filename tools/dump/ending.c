@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "base/escape.h"
+#include "base/text/escape.h"
 #include "tools/cli/cli.h"
 #include "tools/dump/dump.h"
 

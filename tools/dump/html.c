@@ -1,8 +1,8 @@
 /* --html: the log's last transactions on a time line. */
 #include <inttypes.h>
 
-#include "base/escape.h"
-#include "base/timestamp.h"
+#include "base/text/escape.h"
+#include "base/text/timestamp.h"
 #include "fault-inject/disk/must.h"
 #include "tools/dump/dump.h"
 #include "tools/report/html/page.h"

@@ -1,7 +1,7 @@
 #include "tools/dump/line.h"
 
-#include "base/escape.h"
-#include "base/timestamp.h"
+#include "base/text/escape.h"
+#include "base/text/timestamp.h"
 
 #define ROW_INDENT "\n              "
 

@@ -2,7 +2,7 @@
 #ifndef TOOLS_DUMP_LINE_H
 #define TOOLS_DUMP_LINE_H
 
-#include "base/json.h"
+#include "base/text/json.h"
 
 struct line {
     FILE *out;

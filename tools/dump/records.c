@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "tools/dump/dump.h"
 #include "tools/dump/line.h"
 #include "txn/records/checkpoint.h"

@@ -1,8 +1,8 @@
 #include <inttypes.h>
 
-#include "base/escape.h"
-#include "base/json.h"
-#include "base/timestamp.h"
+#include "base/text/escape.h"
+#include "base/text/json.h"
+#include "base/text/timestamp.h"
 #include "restart/engine.h"
 #include "tools/engine/settings.h"
 

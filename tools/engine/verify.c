@@ -1,9 +1,9 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "base/escape.h"
-#include "base/json.h"
-#include "base/units.h"
+#include "base/text/escape.h"
+#include "base/text/json.h"
+#include "base/text/units.h"
 #include "tools/cli/cli.h"
 #include "verify/database.h"
 

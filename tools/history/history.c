@@ -1,7 +1,7 @@
 /* redoubt history: judges a schedule or a list-append history. */
 #include <inttypes.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "tools/cli/cli.h"
 #include "tools/history/render.h"
 

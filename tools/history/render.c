@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "base/json.h"
+#include "base/text/json.h"
 
 static const struct {
     const char *key, *title;

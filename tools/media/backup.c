@@ -1,6 +1,6 @@
 #include <inttypes.h>
 
-#include "base/escape.h"
+#include "base/text/escape.h"
 #include "tools/media/common.h"
 
 static void print_text(const struct media_report *report, const char *db, const char *dump)

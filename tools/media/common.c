@@ -7,8 +7,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "base/escape.h"
-#include "base/timestamp.h"
+#include "base/text/escape.h"
+#include "base/text/timestamp.h"
 #include "base/vector.h"
 #include "db/db.h"
 #include "restart/data_file.h"

@@ -2,7 +2,7 @@
 #ifndef TOOLS_MEDIA_COMMON_H
 #define TOOLS_MEDIA_COMMON_H
 
-#include "base/json.h"
+#include "base/text/json.h"
 #include "restart/media/media.h"
 #include "tools/cli/cli.h"
 

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "base/timestamp.h"
+#include "base/text/timestamp.h"
 #include "db/media/check.h"
 #include "restart/data_file.h"
 #include "tools/media/common.h"

@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "base/timestamp.h"
+#include "base/text/timestamp.h"
 
 #define MAX_LISTED 20
 

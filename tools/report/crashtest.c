@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "base/escape.h"
+#include "base/text/escape.h"
 #include "fault-inject/disk/must.h"
 #include "tools/report/html/timeline.h"
 #include "tools/report/junit.h"

@@ -1,5 +1,5 @@
 /* Getting the results of crash tests to their reports: from a run, or from directories. */
-#include "base/escape.h"
+#include "base/text/escape.h"
 #include "fault-inject/campaign/plan/fields.h"
 #include "fault-inject/crashtest/crashtest.h"
 #include "tools/report/crashtest.h"

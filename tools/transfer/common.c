@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 
 int transfer_open(const struct settings *settings, const char *path, bool create, redoubt_db **db,
                   redoubt_error *error)

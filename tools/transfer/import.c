@@ -1,7 +1,7 @@
 /* redoubt import: loads the text format of db_dump and mdb_dump. */
 #include <inttypes.h>
 
-#include "base/json.h"
+#include "base/text/json.h"
 #include "tools/transfer/common.h"
 
 static void print_totals(const struct transfer_totals *totals, bool as_json)

@@ -4,7 +4,7 @@
 #include <inttypes.h>
 
 #include "base/failpoint.h"
-#include "base/units.h"
+#include "base/text/units.h"
 
 static void set_blocked(struct lock_owner *owner, bool blocked)
 {

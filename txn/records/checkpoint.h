@@ -11,7 +11,7 @@
 #ifndef TXN_RECORDS_CHECKPOINT_H
 #define TXN_RECORDS_CHECKPOINT_H
 
-#include "btree/record.h"
+#include "btree/records/record.h"
 #include "buffer/buffer.h"
 
 #define CHECKPOINT_MAX_ENTRY_SIZE (8 * VARINT_MAX_SIZE + REDOUBT_MAX_GID_SIZE)

@@ -12,7 +12,7 @@
  * and read uncommitted takes none, unless restart is still undoing what a crash left.
  */
 #include "base/failpoint.h"
-#include "btree/overflow.h"
+#include "btree/pages/overflow.h"
 #include "txn/schemes/scheme.h"
 #include "txn/tables.h"
 

@@ -3,7 +3,7 @@
 #include <libgen.h>
 #include <stdio.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "buffer/doublewrite.h"
 #include "restart/data_file.h"
 #include "restart/media/log/source.h"

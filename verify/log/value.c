@@ -1,6 +1,6 @@
 #include "verify/log/value.h"
 
-#include "btree/ops.h"
+#include "btree/records/ops.h"
 
 static bool find_in_extent(const struct value_reader *reader, uint64_t lsn, struct record *record)
 {

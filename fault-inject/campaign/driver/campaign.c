@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "fault-inject/campaign/driver/exhaustive.h"
 #include "fault-inject/campaign/driver/finding.h"
 #include "fault-inject/campaign/driver/shrink.h"

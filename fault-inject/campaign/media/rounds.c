@@ -1,7 +1,7 @@
 /* The rounds of a media run, and the dumps that are taken in them. */
 #include <inttypes.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "fault-inject/campaign/media/media.h"
 #include "fault-inject/campaign/media/operator.h"
 

@@ -4,7 +4,7 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 
 struct bounded_file {
     FILE *file;

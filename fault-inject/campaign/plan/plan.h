@@ -9,7 +9,7 @@
 #ifndef FAULT_INJECT_CAMPAIGN_PLAN_PLAN_H
 #define FAULT_INJECT_CAMPAIGN_PLAN_PLAN_H
 
-#include "base/json.h"
+#include "base/text/json.h"
 #include "fault-inject/sim/sim.h"
 
 /* Limits of a replay file. */

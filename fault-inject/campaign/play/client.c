@@ -3,7 +3,7 @@
 
 #include <inttypes.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "fault-inject/campaign/workloads/workload.h"
 
 #define ATTEMPTS 3

@@ -7,7 +7,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "fault-inject/campaign/media/media.h"
 #include "fault-inject/campaign/play/session.h"
 #include "fault-inject/campaign/run/child.h"

@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "db/db.h"
 #include "fault-inject/campaign/play/client.h"
 #include "fault-inject/campaign/workloads/workload.h"

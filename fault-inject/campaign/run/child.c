@@ -13,7 +13,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 
 #define WATCH_SECONDS 2
 #define EXIT_OUT_OF_MEMORY 3 /* of the disk model */

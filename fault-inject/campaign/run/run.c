@@ -4,7 +4,7 @@
 #include <stdarg.h>
 #include <unistd.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "fault-inject/campaign/play/stage.h"
 #include "fault-inject/campaign/workloads/workload.h"
 #include "fault-inject/sim/heap.h"

@@ -5,7 +5,7 @@
 #ifndef FAULT_INJECT_CAMPAIGN_RUN_STORY_H
 #define FAULT_INJECT_CAMPAIGN_RUN_STORY_H
 
-#include "base/json.h"
+#include "base/text/json.h"
 
 #define STORY_MAX_EVENTS 20000
 #define STORY_MAX_TXNS 4000

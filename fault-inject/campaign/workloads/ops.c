@@ -1,5 +1,5 @@
 /* The general operations of ops.def. */
-#include "base/units.h"
+#include "base/text/units.h"
 #include "fault-inject/campaign/play/client.h"
 
 static int answered(int status)

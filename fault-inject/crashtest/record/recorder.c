@@ -4,7 +4,7 @@
 #include <poll.h>
 #include <unistd.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "fault-inject/crashtest/record/server.h"
 
 #define OPCODE_TMPFILE 51 /* newer than some <linux/fuse.h> */

@@ -7,7 +7,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "fault-inject/crashtest/run/keeping.h"
 
 int keeper_start(struct keeper *keeper, const struct scratch *scratch, const struct launch *launch,

@@ -11,7 +11,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "fault-inject/crashtest/run/watch.h"
 
 #define KILL_PATIENCE_NS (10 * SECOND_NS) /* a process of another user may be beyond our reach */

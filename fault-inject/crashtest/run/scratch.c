@@ -10,7 +10,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 
 uint64_t scratch_now_ns(void)
 {

@@ -3,7 +3,7 @@
 #include <inttypes.h>
 #include <sys/stat.h>
 
-#include "base/escape.h"
+#include "base/text/escape.h"
 
 #define QUOTED_OUTPUT_MAX 60
 #define NAMED_LOSSES_MAX 3

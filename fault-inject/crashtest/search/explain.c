@@ -1,6 +1,6 @@
 #include "fault-inject/crashtest/search/explain.h"
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "fault-inject/crashtest/search/describe.h"
 #include "fault-inject/crashtest/search/shrink.h"
 

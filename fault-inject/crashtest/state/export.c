@@ -10,7 +10,7 @@
 #include <unistd.h>
 
 #include "base/map.h"
-#include "base/units.h"
+#include "base/text/units.h"
 #include "fault-inject/crashtest/state/tree.h"
 
 #define CHUNK (64 * KIB)

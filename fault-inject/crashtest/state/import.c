@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "base/map.h"
-#include "base/units.h"
+#include "base/text/units.h"
 #include "fault-inject/crashtest/state/tree.h"
 
 #define CHUNK MIB

@@ -10,7 +10,7 @@
 #include <unistd.h>
 #include <zlib.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "fault-inject/crashtest/state/saved.h"
 
 #define INLINE_MAX (4 * MIB)

@@ -1,7 +1,7 @@
 /* A crash test's result: its JSON, and its memory. */
 #include <sys/wait.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "fault-inject/crashtest/state/saved.h"
 
 static void put_texts(struct json *json, const char *name, char *const *texts, size_t count)

@@ -7,7 +7,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "base/escape.h"
+#include "base/text/escape.h"
 
 /* Whether the file begins as ours of that kind do. */
 static bool is_ours(const char *directory, const char *name, const char *kind)

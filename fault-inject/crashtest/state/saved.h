@@ -10,7 +10,7 @@
 #ifndef FAULT_INJECT_CRASHTEST_STATE_SAVED_H
 #define FAULT_INJECT_CRASHTEST_STATE_SAVED_H
 
-#include "base/json.h"
+#include "base/text/json.h"
 #include "fault-inject/crashtest/crashtest.h"
 #include "fault-inject/crashtest/run/checker.h"
 

@@ -14,7 +14,7 @@
 #include <unistd.h>
 #include <zlib.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "fault-inject/crashtest/state/saved.h"
 
 #define FILE_SIZE_MAX (UINT64_C(1) << 44)

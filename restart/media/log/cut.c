@@ -6,7 +6,7 @@
 
 #include <inttypes.h>
 
-#include "base/timestamp.h"
+#include "base/text/timestamp.h"
 
 struct search {
     struct media_job *job;

@@ -9,7 +9,7 @@
 #ifndef RESTART_MEDIA_LOG_LINEAGE_H
 #define RESTART_MEDIA_LOG_LINEAGE_H
 
-#include "btree/record.h"
+#include "btree/records/record.h"
 #include "restart/media/files/dump_file.h"
 #include "restart/media/log/set.h"
 #include "restart/media/media.h"

@@ -6,7 +6,7 @@
 #define RESTART_MEDIA_PAGES_REPLAY_H
 
 #include "base/map.h"
-#include "btree/record.h"
+#include "btree/records/record.h"
 #include "buffer/page.h"
 
 struct replay {

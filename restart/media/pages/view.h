@@ -12,7 +12,7 @@
 #define RESTART_MEDIA_PAGES_VIEW_H
 
 #include "base/map.h"
-#include "btree/record.h"
+#include "btree/records/record.h"
 #include "restart/data_file.h"
 
 struct data_view {

@@ -1,6 +1,6 @@
 /* The target that reads a coordinator's decision log. */
 #include "db/coordinator/coordinator.h"
-#include "base/units.h"
+#include "base/text/units.h"
 #include "tests/fuzz/stored/world.h"
 
 static struct image decided;

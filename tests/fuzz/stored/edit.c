@@ -4,7 +4,7 @@
  * Every byte string is a valid edit. `aim` steers it to fields that steer the reader, since most
  * bytes of a page or a record are a user's data.
  */
-#include "btree/node.h"
+#include "btree/pages/node.h"
 #include "fault-inject/disk/must.h"
 #include "tests/fuzz/stored/image.h"
 

@@ -2,7 +2,7 @@
 
 #include <sys/stat.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "fault-inject/disk/must.h"
 #include "fault-inject/sim/sim.h"
 

@@ -1,8 +1,8 @@
 /* The targets that read text which people type or other programs print. */
 #include <stdlib.h>
 
-#include "base/timestamp.h"
-#include "base/units.h"
+#include "base/text/timestamp.h"
+#include "base/text/units.h"
 #include "db/script/script.h"
 #include "db/script/statement.h"
 #include "db/transfer/transfer.h"

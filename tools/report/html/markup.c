@@ -5,7 +5,7 @@
 #include <stdarg.h>
 #include <sys/stat.h>
 
-#include "base/escape.h"
+#include "base/text/escape.h"
 #include "fault-inject/disk/must.h"
 
 #define MAGIC_PREFIX "RDBT"

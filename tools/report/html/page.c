@@ -1,6 +1,6 @@
 #include "tools/report/html/page.h"
 
-#include "base/escape.h"
+#include "base/text/escape.h"
 
 const char *const verdict_words[] = {"PASS", "UNDECIDED", "FAIL"};
 static const char *const classes[] = {"pass", "undecided", "fail"};

@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "base/units.h"
+#include "base/text/units.h"
 #include "fault-inject/disk/must.h"
 #include "tools/report/html/markup.h"
 

@@ -2,7 +2,7 @@
 #include <inttypes.h>
 
 #include "base/failpoint.h"
-#include "btree/overflow.h"
+#include "btree/pages/overflow.h"
 #include "txn/schemes/deferred/deferred.h"
 #include "txn/tables.h"
 

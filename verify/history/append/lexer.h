@@ -11,7 +11,7 @@
 #ifndef VERIFY_HISTORY_APPEND_LEXER_H
 #define VERIFY_HISTORY_APPEND_LEXER_H
 
-#include "base/text.h"
+#include "base/text/text.h"
 #include "verify/history/append/store.h"
 
 #define LEXER_MAX_DEPTH 256

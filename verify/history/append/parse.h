@@ -10,7 +10,7 @@
 #ifndef VERIFY_HISTORY_APPEND_PARSE_H
 #define VERIFY_HISTORY_APPEND_PARSE_H
 
-#include "base/text.h"
+#include "base/text/text.h"
 #include "verify/history/append/history.h"
 
 struct history_remarks {

@@ -1,7 +1,7 @@
 /* The whole conflict graph in DOT. An edge is labelled with the items that cause it. */
 #include <stdlib.h>
 
-#include "base/escape.h"
+#include "base/text/escape.h"
 #include "verify/history/schedule/judge.h"
 
 #define ITEMS_SHOWN 4

@@ -2,7 +2,7 @@
 #include <stdarg.h>
 #include <stdlib.h>
 
-#include "base/escape.h"
+#include "base/text/escape.h"
 #include "verify/history/schedule/judge.h"
 
 #define ORDER_SHOWN 100

@@ -12,7 +12,7 @@
 
 #include <stdio.h>
 
-#include "base/text.h"
+#include "base/text/text.h"
 #include "verify/history/graph.h"
 
 #define SCHEDULE_MAX_SIZE (16 << 20)  /* bytes of text */

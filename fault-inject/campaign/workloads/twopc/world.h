@@ -14,7 +14,7 @@
 #include <limits.h>
 
 #include "base/map.h"
-#include "base/units.h"
+#include "base/text/units.h"
 #include "db/coordinator/gid.h"
 #include "fault-inject/campaign/play/session.h"
 

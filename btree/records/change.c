@@ -1,4 +1,4 @@
-#include "btree/change.h"
+#include "btree/records/change.h"
 
 void change_begin(struct change *change, struct store *store, enum record_type type,
                   struct author author, unsigned group)

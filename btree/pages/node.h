@@ -14,8 +14,8 @@
  * A cell is key_size:2 value_size:2 key value. With CELL_LARGE in key_size, the value is
  * head:4 tail:4 size:4 of a chain of overflow pages. Any three cells fit in a page.
  */
-#ifndef BTREE_NODE_H
-#define BTREE_NODE_H
+#ifndef BTREE_PAGES_NODE_H
+#define BTREE_PAGES_NODE_H
 
 #include "buffer/page.h"
 

@@ -1,4 +1,4 @@
-#include "base/escape.h"
+#include "base/text/escape.h"
 
 /* The size of the valid UTF-8 sequence at `at`, or 0. */
 static size_t decode_utf8(const uint8_t *at, size_t left, uint32_t *code)

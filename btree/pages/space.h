@@ -3,10 +3,10 @@
  * of the record that uses or abandons them, so a crash leaks none. The space page is latched after
  * the tree's pages, and before a page taken from it.
  */
-#ifndef BTREE_SPACE_H
-#define BTREE_SPACE_H
+#ifndef BTREE_PAGES_SPACE_H
+#define BTREE_PAGES_SPACE_H
 
-#include "btree/change.h"
+#include "btree/records/change.h"
 
 /*
  * Adds the space page's part to `change`, which then owns *frame. The caller must format that

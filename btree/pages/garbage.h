@@ -8,8 +8,8 @@
  *
  * An entry's key is txn:8 head:4, big-endian. Its value is a chain; size 0 means the tree at head.
  */
-#ifndef BTREE_GARBAGE_H
-#define BTREE_GARBAGE_H
+#ifndef BTREE_PAGES_GARBAGE_H
+#define BTREE_PAGES_GARBAGE_H
 
 #include "btree/btree.h"
 

@@ -1,7 +1,7 @@
-#include "btree/overflow.h"
+#include "btree/pages/overflow.h"
 
 #include "base/failpoint.h"
-#include "btree/space.h"
+#include "btree/pages/space.h"
 
 /* *head becomes the new page, which links to the old head. */
 static int prepend_page(const struct tree *tree, struct log_chain *chain, redoubt_bytes data,

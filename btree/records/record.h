@@ -11,8 +11,8 @@
  * group is a hash of the table's name below 64, with which restart can lock coarsely; else 64.
  * previous_lsn is the page's LSN before this record: 0 for a page that did not exist.
  */
-#ifndef BTREE_RECORD_H
-#define BTREE_RECORD_H
+#ifndef BTREE_RECORDS_RECORD_H
+#define BTREE_RECORDS_RECORD_H
 
 #include "wal/format.h"
 

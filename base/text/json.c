@@ -1,9 +1,9 @@
-#include "base/json.h"
+#include "base/text/json.h"
 
 #include <inttypes.h>
 #include <math.h>
 
-#include "base/escape.h"
+#include "base/text/escape.h"
 
 static void begin_value(struct json *json, const char *name)
 {

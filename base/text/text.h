@@ -9,8 +9,8 @@
  * 5. A reader is read by lines or by chunks, never both.
  * 6. Input that cannot be opened or decoded is REDOUBT_INVALID.
  */
-#ifndef BASE_TEXT_H
-#define BASE_TEXT_H
+#ifndef BASE_TEXT_TEXT_H
+#define BASE_TEXT_TEXT_H
 
 #include "base/bytes.h"
 #include "base/error.h"

@@ -1,4 +1,4 @@
-#include "btree/space.h"
+#include "btree/pages/space.h"
 
 #include "base/failpoint.h"
 

@@ -1,6 +1,6 @@
 /* Numbers as people type them. Errors are REDOUBT_INVALID, and show an example. */
-#ifndef BASE_UNITS_H
-#define BASE_UNITS_H
+#ifndef BASE_TEXT_UNITS_H
+#define BASE_TEXT_UNITS_H
 
 #include <stdbool.h>
 

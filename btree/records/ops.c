@@ -1,4 +1,4 @@
-#include "btree/ops.h"
+#include "btree/records/ops.h"
 
 static bool apply_format(uint8_t *page, uint32_t page_size, struct decoder *in)
 {

@@ -2,8 +2,8 @@
  * A streaming JSON writer: one line per top-level value. `name` is the member's name inside an
  * object, and NULL elsewhere. Start with `struct json json = {.out = stdout};`.
  */
-#ifndef BASE_JSON_H
-#define BASE_JSON_H
+#ifndef BASE_TEXT_JSON_H
+#define BASE_TEXT_JSON_H
 
 #include <stdio.h>
 

@@ -8,11 +8,11 @@
  *
  * So a record is atomic however many pages it has, and no page changes unless its record exists.
  */
-#ifndef BTREE_CHANGE_H
-#define BTREE_CHANGE_H
+#ifndef BTREE_RECORDS_CHANGE_H
+#define BTREE_RECORDS_CHANGE_H
 
-#include "btree/ops.h"
-#include "btree/record.h"
+#include "btree/records/ops.h"
+#include "btree/records/record.h"
 #include "btree/store.h"
 
 /* On whose behalf a change is made. */

@@ -1,8 +1,8 @@
-#include "btree/garbage.h"
+#include "btree/pages/garbage.h"
 
 #include "base/failpoint.h"
 #include "btree/descend.h"
-#include "btree/space.h"
+#include "btree/pages/space.h"
 
 static struct tree garbage_tree(struct store *store)
 {

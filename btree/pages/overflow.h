@@ -1,8 +1,8 @@
 /* Values too large for a leaf: chains of overflow pages, never changed once written. */
-#ifndef BTREE_OVERFLOW_H
-#define BTREE_OVERFLOW_H
+#ifndef BTREE_PAGES_OVERFLOW_H
+#define BTREE_PAGES_OVERFLOW_H
 
-#include "btree/change.h"
+#include "btree/records/change.h"
 
 /*
  * Makes the cell for a pair, writing a chain if it needs one. Each page is a record of its own,

@@ -1,4 +1,4 @@
-#include "btree/node.h"
+#include "btree/pages/node.h"
 
 static uint8_t *slot_at(uint8_t *page, unsigned slot)
 {

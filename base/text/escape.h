@@ -1,6 +1,6 @@
 /* Printing bytes that a user or a disk gave us, so that they stay text wherever they land. */
-#ifndef BASE_ESCAPE_H
-#define BASE_ESCAPE_H
+#ifndef BASE_TEXT_ESCAPE_H
+#define BASE_TEXT_ESCAPE_H
 
 #include <stdio.h>
 

@@ -2,10 +2,10 @@
  * Physiological redo: the operations that a record applies inside one page. Every change to a page
  * is made by applying them, at run time and at restart alike. Numbers are varints.
  */
-#ifndef BTREE_OPS_H
-#define BTREE_OPS_H
+#ifndef BTREE_RECORDS_OPS_H
+#define BTREE_RECORDS_OPS_H
 
-#include "btree/node.h"
+#include "btree/pages/node.h"
 
 enum page_op {
     OP_FORMAT = 1,     /* kind level link: makes an empty page */

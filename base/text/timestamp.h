@@ -1,6 +1,6 @@
 /* Moments as people type them and as we print them: ISO 8601, in microseconds since 1970. */
-#ifndef BASE_TIMESTAMP_H
-#define BASE_TIMESTAMP_H
+#ifndef BASE_TEXT_TIMESTAMP_H
+#define BASE_TEXT_TIMESTAMP_H
 
 #include <stdbool.h>
 

@@ -1,6 +1,6 @@
-#include "btree/record.h"
+#include "btree/records/record.h"
 
-#include "btree/ops.h"
+#include "btree/records/ops.h"
 
 static void decode_page(struct decoder *in, uint64_t lsn, struct record_page *page)
 {
