@@ -3,6 +3,7 @@
 
 #include <inttypes.h>
 
+#include "base/text/escape.h"
 #include "restart/media/pages/view.h"
 
 static bool same_database(const struct wal_identity *a, const struct wal_identity *b)
@@ -145,16 +146,24 @@ static int lay_legs(struct lineage *lineage, const struct wal_identity *tip, red
     return REDOUBT_OK;
 }
 
-/* A data file that survived tells damage at the log's end from a torn tail. It need not be there.
+/*
+ * A data file that survived tells damage at the log's end from a torn tail. It may be missing or
+ * damaged, but one that could not be read may hold the proof, so that is a failure.
  */
-static void take_proof(struct lineage *lineage, const struct wal_identity *tip, const char *origin)
+static int take_proof(struct lineage *lineage, const struct wal_identity *tip, const char *origin,
+                      redoubt_error *error)
 {
     struct data_view view;
-    redoubt_error ignored;
-    if (data_view_open(&view, lineage->set.env, origin, false, &ignored) == REDOUBT_OK &&
-        view.identity.salt == tip->salt && data_view_read_anchor(&view, &ignored) == REDOUBT_OK)
+    int status = data_view_open(&view, lineage->set.env, origin, false, error);
+    if (status == REDOUBT_OK && view.identity.salt == tip->salt &&
+        (status = data_view_read_anchor(&view, error)) == REDOUBT_OK)
         lineage->proven_lsn = MAX(lineage->proven_lsn, view.proven_lsn);
     data_view_close(&view);
+    if (status == REDOUBT_IO)
+        error_append(error,
+                     "\nTo do without the data file, give only the log directory: --log %s/%s",
+                     escape_operand(origin).text, LOG_NAME);
+    return status == REDOUBT_NO_DATABASE || status == REDOUBT_CORRUPT ? REDOUBT_OK : status;
 }
 
 int lineage_route(struct lineage *lineage, const struct media_job *job, struct dump *dump,
@@ -177,7 +186,7 @@ int lineage_route(struct lineage *lineage, const struct media_job *job, struct d
                          "the logs hold no timeline %" PRIu64 " that goes on from the dump %s.",
                          job->timeline, dump->file->path);
     for (size_t i = 0; i < job->log_count && tip; i++)
-        take_proof(lineage, tip, job->logs[i]);
+        TRY(take_proof(lineage, tip, job->logs[i], error));
     if (tip)
         TRY(lineage_settle(lineage, tip, error));
     return lay_legs(lineage, tip, error);
