@@ -53,7 +53,6 @@ static int open_database(struct repair *repair, const char *dir, redoubt_error *
     view->identity = repair->log->identity;
     view->data.page_size = view->identity.max_frame_size / 2;
     view->data.database_id = view->identity.database_id;
-    TRY(env_settle(view->data.file, error));
     return wal_settle(repair->log, error);
 }
 

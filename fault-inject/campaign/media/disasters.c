@@ -226,13 +226,24 @@ static int salvage(struct media_operator *op, struct env *env)
     return env_sync_dir(env, op->stage->path, &op->error);
 }
 
+/* A transaction whose buffered writes cancel out logs nothing, and is told an earlier commit's LSN.
+ */
+static bool is_repeated(const struct oracle *oracle, size_t index, uint64_t lsn)
+{
+    while (index--)
+        if (oracle_commit_lsn(oracle, index) == lsn)
+            return true;
+    return false;
+}
+
 /* Every commit before the damaged extent must be kept, and each after it that is lost be named. */
 static void judge_salvage(struct media_operator *op)
 {
     const struct media_report *report = &op->job.report;
     uint64_t extent_lsn = op->harmed_lsn - op->harmed_lsn % operator_extent_size(op), lost = 0, lsn;
     for (size_t i = 0; (lsn = oracle_commit_lsn(op->stage->oracle, i)); i++)
-        lost += lsn > report->last_lsn && lsn > extent_lsn + operator_extent_size(op);
+        lost += lsn > report->last_lsn && lsn > extent_lsn + operator_extent_size(op) &&
+                !is_repeated(op->stage->oracle, i, lsn);
     if (report->last_lsn < operator_known_commit(op, extent_lsn) || report->given_up < lost)
         run_fail(op->run, "salvage", 0,
                  "after damage at LSN %" PRIu64 ", salvage kept the log to LSN %" PRIu64

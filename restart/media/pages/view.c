@@ -30,6 +30,8 @@ int data_view_open(struct data_view *view, struct env *env, const char *dir, boo
     if (status == REDOUBT_BUSY)
         return error_set(error, REDOUBT_BUSY, "%s is in use. Close it there first.", dir);
     TRY(status);
+    if (exclusive)
+        TRY(env_settle(view->data.file, error));
     return data_file_identify(&view->data, &view->identity, error);
 }
 

@@ -30,7 +30,8 @@ struct data_view {
 };
 
 /*
- * Opens DIR/data and reads its identity. With `exclusive` it is writable, and keeps engines out.
+ * Opens DIR/data and reads its identity. With `exclusive` it is writable, keeps engines out, and
+ * shows what the device holds, header included, whatever an earlier attempt left in the cache.
  * Close it whatever the result.
  */
 int data_view_open(struct data_view *view, struct env *env, const char *dir, bool exclusive,
