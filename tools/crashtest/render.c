@@ -4,13 +4,9 @@
 
 #include "base/text/escape.h"
 #include "base/text/units.h"
+#include "tools/cli/cli.h"
 
 #define OUTPUT_LINES_MAX 12
-
-static const char *plural(uint64_t count)
-{
-    return count == 1 ? "" : "s";
-}
 
 static void put_text(const char *text)
 {
@@ -80,7 +76,7 @@ static void render_finding(const struct crashtest_finding *finding, size_t numbe
     render_field("when", finding->context);
     render_operations(finding);
     printf("  %-8s%s is the mildest that fails; %" PRIu64 " state%s\n", "model",
-           disk_model_names[finding->model], finding->states, plural(finding->states));
+           disk_model_names[finding->model], finding->states, cli_plural(finding->states));
     render_check(&finding->check);
     if (!finding->reproduced)
         render_field("note", "the check failed on this state once, and passed when run again");
@@ -98,17 +94,17 @@ static void render_coverage(const struct crashtest_result *result)
 {
     const struct crashtest_coverage *coverage = &result->coverage;
     printf("Recorded %" PRIu64 " operation%s and %" PRIu64 " sync%s. ", result->operations,
-           plural(result->operations), result->syncs, plural(result->syncs));
+           cli_plural(result->operations), result->syncs, cli_plural(result->syncs));
     if (coverage->points_exhausted == coverage->points) {
         printf("Covered every state at %s%" PRIu64 " crash point%s.\n",
-               coverage->points > 1 ? "all " : "", coverage->points, plural(coverage->points));
+               coverage->points > 1 ? "all " : "", coverage->points, cli_plural(coverage->points));
         return;
     }
     printf("Covered %" PRIu64 " of %" PRIu64 " crash points, %" PRIu64 " of them in full;\n"
            "%s single losses, %s single tears, and %" PRIu64 " sample%s.",
            coverage->points_visited, coverage->points, coverage->points_exhausted,
            coverage->single_losses ? "all" : "some", coverage->tears ? "all" : "some",
-           coverage->sampled, plural(coverage->sampled));
+           coverage->sampled, cli_plural(coverage->sampled));
     const char *limit = coverage->stopped_by;
     if (limit && strcmp(limit, "timeouts") == 0)
         fputs(" Stopped because checks timed out.", stdout);
@@ -121,7 +117,7 @@ static void render_reruns(const char *what, const struct crashtest_reruns *rerun
 {
     if (reruns->possible > 0)
         printf("%s: %" PRIu64 " of %" PRIu64 ", for %" PRIu64 " more state%s.\n", what,
-               reruns->made, reruns->possible, reruns->states, plural(reruns->states));
+               reruns->made, reruns->possible, reruns->states, cli_plural(reruns->states));
 }
 
 void render_crashtest(const struct crashtest_options *options,
@@ -137,8 +133,8 @@ void render_crashtest(const struct crashtest_options *options,
         printf("%" PRIu64 " failing states were not traced to a finding.\n", result->unexplained);
     printf("%s under %s: %" PRIu64 " of %" PRIu64 " state%s failed the check",
            verdicts[result->verdict], disk_model_names[options->model], result->violations,
-           result->states, plural(result->states));
+           result->states, cli_plural(result->states));
     if (result->findings.count > 0)
-        printf(", %zu finding%s", result->findings.count, plural(result->findings.count));
+        printf(", %zu finding%s", result->findings.count, cli_plural(result->findings.count));
     printf(" (%.1f s)\n", (double)result->duration_ns / SECOND_NS);
 }

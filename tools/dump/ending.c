@@ -96,13 +96,13 @@ void dump_say_ending(const struct dump *dump, FILE *out)
     }
     if (report->damaged && dump->query.keep_going)
         fprintf(out, " Corruption in %" PRIu64 " place%s.", report->damaged,
-                report->damaged == 1 ? "" : "s");
+                cli_plural(report->damaged));
 }
 
 static void say_totals(const struct dump *dump, FILE *out)
 {
     const struct log_report *report = &dump->report;
-    fprintf(out, "%" PRIu64 " %s%s", dump->shown, dump->noun, dump->shown == 1 ? "" : "s");
+    fprintf(out, "%" PRIu64 " %s%s", dump->shown, dump->noun, cli_plural(dump->shown));
     if (report->records)
         fprintf(out, " in LSN %" PRIu64 " to %" PRIu64, report->first_lsn, report->last_lsn);
     fputs(". ", out);

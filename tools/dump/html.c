@@ -4,6 +4,7 @@
 #include "base/text/escape.h"
 #include "base/text/timestamp.h"
 #include "fault-inject/disk/must.h"
+#include "tools/cli/cli.h"
 #include "tools/dump/dump.h"
 #include "tools/report/html/page.h"
 #include "tools/report/html/timeline.h"
@@ -40,7 +41,7 @@ struct painter {
 static void say_count(FILE *out, uint64_t count, const char *noun)
 {
     if (count)
-        fprintf(out, "%s%" PRIu64 " %s%s", ftell(out) ? ", " : "", count, noun, plural(count));
+        fprintf(out, "%s%" PRIu64 " %s%s", ftell(out) ? ", " : "", count, noun, cli_plural(count));
 }
 
 static char *describe(const struct log_txn *txn)

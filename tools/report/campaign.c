@@ -6,6 +6,7 @@
 #include "fault-inject/campaign/plan/fields.h"
 #include "fault-inject/campaign/workloads/workload.h"
 #include "fault-inject/disk/must.h"
+#include "tools/cli/cli.h"
 #include "tools/report/junit.h"
 #include "tools/report/report.h"
 #include "tools/report/story.h"
@@ -24,7 +25,7 @@ static char *headline_of(const struct result *result)
     const struct tally *tally = &result->tally;
     if (tally->violations)
         return must_format("%s of %s run%s ended in a violation", grouped(tally->violations),
-                           grouped(tally->runs), plural(tally->runs));
+                           grouped(tally->runs), cli_plural(tally->runs));
     return must_format("No violation in %s crash%s%s", grouped(tally->crashes),
                        tally->crashes == 1 ? "" : "es",
                        result->complete ? "" : ", but runs are missing");
@@ -170,8 +171,8 @@ static char *size_of(const struct finding *finding)
     return must_format("First in run %" PRIu64
                        ". Its plan has %zu transaction%s with %zu operation%s, "
                        "in %zu round%s.",
-                       finding->run, size->txns, plural(size->txns), size->ops, plural(size->ops),
-                       size->rounds, plural(size->rounds));
+                       finding->run, size->txns, cli_plural(size->txns), size->ops,
+                       cli_plural(size->ops), size->rounds, cli_plural(size->rounds));
 }
 
 static void write_saved(FILE *out, const struct finding *finding)

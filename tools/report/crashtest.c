@@ -4,6 +4,7 @@
 
 #include "base/text/escape.h"
 #include "fault-inject/disk/must.h"
+#include "tools/cli/cli.h"
 #include "tools/report/html/timeline.h"
 #include "tools/report/junit.h"
 
@@ -33,8 +34,8 @@ char *saved_test_headline(const struct saved_test *test)
     uint64_t states = member_count(test->result, "states");
     uint64_t violations = member_count(test->result, "violations");
     return must_format("%s of %s crash state%s failed the check (%s model)%s",
-                       violations ? grouped(violations) : "None", grouped(states), plural(states),
-                       member_text(test->result, "model"),
+                       violations ? grouped(violations) : "None", grouped(states),
+                       cli_plural(states), member_text(test->result, "model"),
                        saved_test_verdict(test) == VERDICT_UNDECIDED ? ", but that is no pass"
                                                                      : "");
 }
@@ -186,7 +187,7 @@ static void write_finding(FILE *out, const struct saved_test *test, size_t index
     page_fact(out, "When", member_text(finding, "context"));
     page_fact(out, "Fix", member_text(finding, "fix"));
     markup(out, "<b>Model</b><p>%s is the mildest that fails; %s state%s</p>\n",
-           member_text(finding, "model"), grouped(states), plural(states));
+           member_text(finding, "model"), grouped(states), cli_plural(states));
     page_fact(out, "Check", member_text(check, "text"));
     page_code_fact(out, "Output", output + strspn(output, "\n"));
     if (!member_true(finding, "reproduced"))

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "fault-inject/disk/must.h"
+#include "tools/cli/cli.h"
 #include "tools/report/html/markup.h"
 #include "tools/report/html/timeline.h"
 
@@ -171,7 +172,7 @@ void story_tabulate(FILE *out, const json_t *finding)
     markup(out,
            "<details><summary>%s %zu event%s</summary><div class='scroll'><table class='list'>\n"
            "<tr><th>step</th><th>round</th><th>who</th><th class='wide'>what</th></tr>\n",
-           start || member_count(story, "omitted") ? "The last" : "All", count, plural(count));
+           start || member_count(story, "omitted") ? "The last" : "All", count, cli_plural(count));
     for (size_t i = start; i < json_array_size(events); i++) {
         const json_t *event = json_array_get(events, i);
         bool alert = member_is(event, "type", "violation");

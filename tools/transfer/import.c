@@ -2,13 +2,14 @@
 #include <inttypes.h>
 
 #include "base/text/json.h"
+#include "tools/cli/cli.h"
 #include "tools/transfer/common.h"
 
 static void print_totals(const struct transfer_totals *totals, bool as_json)
 {
     if (!as_json) {
         printf("imported %" PRIu64 " pair%s into %" PRIu64 " table%s\n", totals->pairs,
-               totals->pairs == 1 ? "" : "s", totals->tables, totals->tables == 1 ? "" : "s");
+               cli_plural(totals->pairs), totals->tables, cli_plural(totals->tables));
         return;
     }
     struct json json = {.out = stdout};

@@ -19,11 +19,6 @@ void markup_bytes(FILE *out, redoubt_bytes bytes);
 #define grouped(number) markup_group((char[GROUPED_SIZE]){0}, number)
 const char *markup_group(char text[GROUPED_SIZE], uint64_t number);
 
-static inline const char *plural(uint64_t count)
-{
-    return count == 1 ? "" : "s";
-}
-
 /* Text that is put together with stdio. After phrase_end() the caller frees `text`. */
 struct phrase {
     FILE *out;
